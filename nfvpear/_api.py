@@ -1,0 +1,19 @@
+"""Gathers the public names, which the package loads on first use."""
+
+from nfvpear.errors import InputError, NfvpearError
+from nfvpear.formats.files import load_placement, load_scenario
+from nfvpear.model.checker import check
+from nfvpear.model.placement import Placement
+from nfvpear.model.scenario import Scenario
+from nfvpear.optimizer.solve import solve
+
+__all__ = [
+    "InputError",
+    "NfvpearError",
+    "Placement",
+    "Scenario",
+    "check",
+    "load_placement",
+    "load_scenario",
+    "solve",
+]

@@ -1,0 +1,1 @@
+"""Scenarios, placements and their checker: immutable data that knows no solver and no network."""

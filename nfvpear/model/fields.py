@@ -1,0 +1,129 @@
+"""The value types that scenarios and placements are made of, each with its validation."""
+
+import dataclasses
+import ipaddress
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, PlainValidator
+
+FORMAT = 1
+LARGEST_NUMBER = 1e12
+PROTOCOLS = {"icmp": 1, "tcp": 6, "udp": 17, "sctp": 132}
+
+
+class Strict:
+    """Makes unknown keys errors, so that a misspelt one is not ignored."""
+
+    __pydantic_config__ = ConfigDict(extra="forbid")
+
+
+def _is_whole(value: object) -> bool:
+    return isinstance(value, int) and not isinstance(value, bool)
+
+
+def _name(value: object) -> str:
+    text = str(value) if _is_whole(value) else value
+    if not isinstance(text, str):
+        raise ValueError(f"must be a name, not {value!r}")
+    if not text or text != text.strip() or not text.isprintable() or "/" in text or len(text) > 200:
+        raise ValueError(
+            f"{text[:40]!r} is no name: use 1 to 200 printable characters, no '/', no outer spaces"
+        )
+    return text
+
+
+def _version(value: object) -> int:
+    if not _is_whole(value) or value != FORMAT:
+        raise ValueError(f"this release reads format {FORMAT}, not {value!r}")
+    return FORMAT
+
+
+def _whole(value: object) -> object:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _address(value: str) -> str:
+    try:
+        return str(ipaddress.IPv4Address(value))
+    except ValueError:
+        raise ValueError(f"{value!r} is no IPv4 address") from None
+
+
+def _prefix(value: str) -> str:
+    try:
+        ipaddress.IPv4Network(value, strict=False)
+    except ValueError:
+        raise ValueError(f"{value!r} is no IPv4 address or prefix") from None
+    return value
+
+
+def _mac(value: str) -> str:
+    if not re.fullmatch(r"[0-9a-f][02468ace](:[0-9a-f]{2}){5}", value.lower()):
+        raise ValueError(f"{value!r} is no unicast MAC address, such as '02:00:00:00:00:01'")
+    return value.lower()
+
+
+def _protocol(value: Any) -> str | int:
+    if isinstance(value, str) and value.lower() in PROTOCOLS:
+        return value.lower()
+    if _is_whole(value) and 0 <= value <= 255:
+        return int(value)
+    raise ValueError(f"must be {', '.join(PROTOCOLS)} or a number from 0 to 255, not {value!r}")
+
+
+def port_range(value: str | int) -> tuple[int, int]:
+    """The first and last port of `80` or `"1000-2000"`."""
+    found = re.fullmatch(r"(\d{1,5})(?: *- *(\d{1,5}))?", str(value), re.ASCII)
+    if not found or not int(found[1]) <= int(found[2] or found[1]) <= 65535:
+        raise ValueError(
+            f"must be a port from 0 to 65535, or a rising range such as '1000-2000', not {value!r}"
+        )
+    return int(found[1]), int(found[2] or found[1])
+
+
+def _ports(value: Any) -> str | int:
+    first, last = port_range(value)
+    return first if first == last else f"{first}-{last}"
+
+
+def _parameter(value: object) -> str:
+    """A Click parameter's text. A list becomes Click's comma-separated arguments."""
+    items = value if isinstance(value, list) else [value]
+    if not all(isinstance(item, str | int | float) and "\0" not in str(item) for item in items):
+        raise ValueError("must be text, a number, or a list of those")
+    return ", ".join(str(item).lower() if isinstance(item, bool) else str(item) for item in items)
+
+
+Name = Annotated[str, PlainValidator(_name, json_schema_input_type=str)]
+Version = Annotated[int, PlainValidator(_version, json_schema_input_type=int)]
+Flag = Annotated[bool, Field(strict=True)]
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+NonNegative = Annotated[Number, Field(ge=0, le=LARGEST_NUMBER)]
+Positive = Annotated[Number, Field(gt=0, le=LARGEST_NUMBER)]
+Whole = Annotated[int, Field(strict=True), BeforeValidator(_whole)]
+Count = Annotated[int, Field(strict=True, ge=0), BeforeValidator(_whole)]
+SwitchPort = Annotated[int, Field(strict=True, ge=1, lt=0xFF00)]
+Address = Annotated[str, AfterValidator(_address)]
+Prefix = Annotated[str, AfterValidator(_prefix)]
+Mac = Annotated[str, AfterValidator(_mac)]
+Protocol = Annotated[str | int, PlainValidator(_protocol, json_schema_input_type=str | int)]
+Ports = Annotated[str | int, PlainValidator(_ports, json_schema_input_type=str | int)]
+Parameter = Annotated[str, PlainValidator(_parameter, json_schema_input_type=str | list[str])]
+
+_KEY_IN_FILES = {"source": "from", "target": "to"}
+
+
+def to_plain(value: Any) -> Any:
+    """Model data as JSON's types. Unset keys are left out, and 25.0 is written 25."""
+    if isinstance(value, str):
+        return value
+    if isinstance(value, tuple | list):
+        return [to_plain(item) for item in value]
+    if isinstance(value, Mapping):
+        return {key: to_plain(item) for key, item in value.items()}
+    if dataclasses.is_dataclass(value):
+        items = ((field.name, getattr(value, field.name)) for field in dataclasses.fields(value))
+        return {_KEY_IN_FILES.get(key, key): to_plain(item) for key, item in items if item is not None}
+    return _whole(value)

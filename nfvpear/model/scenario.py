@@ -1,0 +1,211 @@
+"""A scenario: the network, the functions on offer and the chains wanted. See docs/scenario.md."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
+
+from nfvpear.model.fields import (
+    FORMAT,
+    Address,
+    Count,
+    Flag,
+    Mac,
+    Name,
+    NonNegative,
+    Parameter,
+    Ports,
+    Positive,
+    Prefix,
+    Protocol,
+    Strict,
+    SwitchPort,
+    Version,
+    Whole,
+    to_plain,
+)
+
+Arc = tuple[str, str]
+"""One direction of a link."""
+
+
+@dataclass(frozen=True)
+class Link(Strict):
+    between: tuple[Name, Name]
+    bandwidth_mbps: Positive
+    delay_ms: NonNegative = 0
+    ports: tuple[SwitchPort, SwitchPort] | None = None
+
+
+@dataclass(frozen=True)
+class Host(Strict):
+    name: Name
+    switch: Name
+    ip: Address | None = None
+    mac: Mac | None = None
+    port: SwitchPort | None = None
+
+
+@dataclass(frozen=True)
+class SshLogin(Strict):
+    host: str
+    port: Annotated[int, Field(strict=True, ge=1, le=65535)] = 22
+    user: str = "root"
+    host_key: str | None = None
+
+
+@dataclass(frozen=True)
+class NPop(Strict):
+    name: Name
+    switch: Name
+    cpu: NonNegative
+    cores: Positive = 1
+    idle_w: NonNegative | None = None
+    peak_w: NonNegative | None = None
+    port: SwitchPort | None = None
+    interface: Name = "eth0"
+    ssh: SshLogin | None = None
+
+
+@dataclass(frozen=True)
+class Size(Strict):
+    cpu: Positive
+    mbps: Positive | None = None
+
+
+@dataclass(frozen=True)
+class Function(Strict):
+    name: Name
+    click: str | None = None
+    params: Mapping[str, Parameter] = field(default_factory=dict, hash=False)
+    sizes: tuple[Size, ...] = ()
+    split: Flag = True
+    stateful: Flag | None = None
+    delay_ms: NonNegative = 0
+    ratio: Positive = 1
+    only_on: tuple[Name, ...] | None = None
+    max_instances: Count | None = None
+    deploy_cost: NonNegative = 0
+
+    def size(self, cpu: float) -> Size | None:
+        """The size on offer with that much cpu."""
+        if not self.sizes:
+            return Size(cpu) if cpu >= 1 and cpu % 1 == 0 else None
+        return next((size for size in self.sizes if size.cpu == cpu), None)
+
+
+@dataclass(frozen=True)
+class Step(Strict):
+    function: Name
+    cpu: NonNegative = 0
+
+
+def _spelt_out(step: object) -> object:
+    return {"function": step} if isinstance(step, str | int) else step
+
+
+@dataclass(frozen=True)
+class Match(Strict):
+    protocol: Protocol | None = None
+    src_ip: Prefix | None = None
+    dst_ip: Prefix | None = None
+    src_port: Ports | None = None
+    dst_port: Ports | None = None
+
+
+@dataclass(frozen=True)
+class Chain(Strict):
+    id: Name
+    source: Annotated[Name, Field(alias="from")]
+    target: Annotated[Name, Field(alias="to")]
+    bandwidth_mbps: NonNegative
+    through: tuple[Annotated[Step, BeforeValidator(_spelt_out, json_schema_input_type=Step | str)], ...]
+    max_delay_ms: NonNegative | None = None
+    penalty_per_ms: NonNegative | None = None
+    match: Match | None = None
+    symmetric: Flag = False
+    priority: Whole = 0
+
+    @property
+    def hard_delay_bound(self) -> float | None:
+        """The delay that may not be exceeded at any price."""
+        return self.max_delay_ms if self.penalty_per_ms is None else None
+
+
+@dataclass(frozen=True)
+class Weights(Strict):
+    alpha: NonNegative = 1
+    beta: NonNegative = 1
+    gamma: NonNegative = 1
+    phi: Positive = 1
+
+
+@dataclass(frozen=True)
+class Control(Strict):
+    interval_s: Annotated[Positive, Field(ge=0.05, le=3600)] = 1
+    cpu_threshold: Positive = 80
+    min_changes: Count = 2
+
+
+@dataclass(frozen=True)
+class Prices(Strict):
+    period_s: Positive
+    per_kwh: NonNegative
+    per_mbit_hop: NonNegative
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario(Strict):
+    format: Version = FORMAT
+    switches: tuple[Name, ...]
+    datapath_ids: Mapping[Name, Annotated[int, Field(strict=True, ge=1, lt=2**64)]] = field(
+        default_factory=dict, hash=False
+    )
+    links: tuple[Link, ...]
+    hosts: tuple[Host, ...] = ()
+    npops: tuple[NPop, ...]
+    functions: tuple[Function, ...]
+    chains: tuple[Chain, ...] = ()
+    weights: Weights = Weights()
+    control: Control = Control()
+    prices: Prices | None = None
+
+    @cached_property
+    def host_named(self) -> Mapping[str, Host]:
+        return {host.name: host for host in self.hosts}
+
+    @cached_property
+    def npop_named(self) -> Mapping[str, NPop]:
+        return {npop.name: npop for npop in self.npops}
+
+    @cached_property
+    def function_named(self) -> Mapping[str, Function]:
+        return {function.name: function for function in self.functions}
+
+    @cached_property
+    def chain_named(self) -> Mapping[str, Chain]:
+        return {chain.id: chain for chain in self.chains}
+
+    @cached_property
+    def link_of(self) -> Mapping[Arc, Link]:
+        forward = {link.between: link for link in self.links}
+        return forward | {(v, u): link for (u, v), link in forward.items()}
+
+    @cached_property
+    def endpoints(self) -> Mapping[str, str]:
+        """The switch of each name that a chain may start or end at."""
+        return {switch: switch for switch in self.switches} | {host.name: host.switch for host in self.hosts}
+
+    def rates(self, chain: Chain) -> list[float]:
+        """Mbit/s on each of the chain's paths: one before each step, and one after the last."""
+        rates = [chain.bandwidth_mbps]
+        for step in chain.through:
+            rates.append(rates[-1] * self.function_named[step.function].ratio)
+        return rates
+
+    def to_dict(self) -> dict[str, Any]:
+        """The scenario format."""
+        plain: dict[str, Any] = to_plain(self)
+        return plain

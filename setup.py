@@ -1,0 +1,43 @@
+from setuptools import find_packages, setup
+
+DATA_FOLDERS = {"nfvpear.click_nfs": "click_nfs", "nfvpear.topologies": "topologies"}
+
+setup(
+    name="nfvpear",
+    version="0.1.0",
+    description="Places, steers and scales chains of network functions on OpenFlow networks",
+    python_requires=">=3.11",
+    packages=[*find_packages(include=["nfvpear", "nfvpear.*"]), *DATA_FOLDERS],
+    package_dir=DATA_FOLDERS,
+    package_data={
+        "nfvpear": ["py.typed"],
+        "nfvpear.click_nfs": ["*.click"],
+        "nfvpear.topologies": ["*.yaml"],
+    },
+    install_requires=[
+        "fastapi>=0.115",
+        "legacy-cgi>=2.6; python_version >= '3.13'",  # Spyne imports cgi
+        "mininet==2.3.0.dev6",
+        "networkx>=3.2",
+        "numpy>=1.26",
+        "ortools>=9.15,<10",
+        "os-ken>=5,<6",
+        "paramiko>=3.4",
+        "pydantic>=2.9,<3",
+        "pyyaml>=6",
+        "requests>=2.31",
+        "scipy>=1.11",
+        "setuptools>=68",  # Mininet imports distutils
+        "spyne==2.14.0",
+        "tinydb>=4.8,<5",
+        "uvicorn>=0.30",
+        "zeep>=4.3",
+    ],
+    extras_require={
+        "test": ["httpx>=0.27", "hypothesis>=6.100", "pytest>=8"],
+        "lint": ["mypy>=2.5,<2.6", "ruff>=0.17,<0.18", "types-PyYAML", "types-requests"],
+    },
+    entry_points={
+        "console_scripts": ["nfvpear = nfvpear.cli.main:main", "ryu-manager = nfvpear.manager.main:main"],
+    },
+)
