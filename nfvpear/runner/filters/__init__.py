@@ -1,0 +1,1 @@
+"""Compiles Classifier patterns and IPFilter expressions to Python functions."""

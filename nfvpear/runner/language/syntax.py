@@ -1,0 +1,55 @@
+"""A configuration as it is written: bodies of declarations and connections, nested by compounds."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+INPUT = "input"
+OUTPUT = "output"
+
+
+class Port(NamedTuple):
+    element: str
+    number: int
+
+
+class Connection(NamedTuple):
+    source: Port
+    target: Port
+    line: int
+
+
+class Formal(NamedTuple):
+    """A compound's parameter: `$rate` is given by position, `RATE $rate` by keyword."""
+
+    keyword: str | None
+    variable: str
+
+
+class ElementClass(NamedTuple):
+    name: str
+    overloads: tuple[Body, ...] = ()  # none for a built-in class
+
+
+class Declaration(NamedTuple):
+    element_class: ElementClass
+    config: str
+    line: int
+
+
+class Body:
+    """The whole file, or the inside of one compound."""
+
+    def __init__(self, parent: Body | None) -> None:
+        self.parent = parent
+        self.formals: list[Formal] = []
+        self.defines: dict[str, str] = {}
+        self.classes: dict[str, ElementClass] = {}
+        self.declarations: dict[str, Declaration] = {}
+        self.connections: list[Connection] = []
+
+    def inputs_used(self, element: str) -> set[int]:
+        return {link.target.number for link in self.connections if link.target.element == element}
+
+    def outputs_used(self, element: str) -> set[int]:
+        return {link.source.number for link in self.connections if link.source.element == element}
