@@ -1,0 +1,59 @@
+"""The time limit, and the other reasons to stop early."""
+
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+REPORT_EVERY_S = 0.2
+
+
+class OutOfTime(Exception):
+    """Unwinds a search that must stop. The best plan so far is held outside it."""
+
+
+class Clock:
+    def __init__(self, seconds: float, should_stop: Callable[[], bool] | None = None) -> None:
+        self.started = time.perf_counter()
+        self.deadline = self.started + seconds
+        self.interrupted = False
+        self.report: Callable[[], None] | None = None
+        self._should_stop = should_stop
+        self._next_report = self.started + REPORT_EVERY_S
+
+    @property
+    def elapsed(self) -> float:
+        return time.perf_counter() - self.started
+
+    @property
+    def remaining(self) -> float:
+        return self.deadline - time.perf_counter()
+
+    def expired(self) -> bool:
+        """Whether to stop now. Every search asks often, so progress is reported from here."""
+        now = time.perf_counter()
+        if self.report and now >= self._next_report:
+            self._next_report = now + REPORT_EVERY_S
+            self.report()
+        if self._should_stop and self._should_stop():
+            self.interrupted = True
+        return self.interrupted or now >= self.deadline
+
+    def check(self) -> None:
+        if self.expired():
+            raise OutOfTime
+
+    @contextmanager
+    def stopping_on_ctrl_c(self) -> Iterator[None]:
+        """Turns SIGINT into the end of the time, and gives the caller's handler back afterwards."""
+        before = signal.getsignal(signal.SIGINT)
+        # None is a handler set outside Python, which could not be put back.
+        if threading.current_thread() is not threading.main_thread() or before in (None, signal.SIG_IGN):
+            yield
+            return
+        signal.signal(signal.SIGINT, lambda *_: setattr(self, "interrupted", True))
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, before)

@@ -1,0 +1,143 @@
+"""A valid answer in the optimiser's own terms, its cost, and the best one so far."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from nfvpear.optimizer.problem import STRETCH, Demand, Pool, Problem, Rank, Task, Walk
+
+COST_DIGITS = 9
+"""Costs that agree to this many decimals are equal: sums in different orders differ beyond them."""
+
+
+class Fleet(NamedTuple):
+    """The instances of one pool."""
+
+    sizes: tuple[float, ...]
+    seats: Mapping[Task, int] | None = None
+    """Which of them holds each task, where the function may not be split."""
+
+
+class Score(NamedTuple):
+    """Lower is better, field by field."""
+
+    rejections: tuple[int, ...]
+    """How many chains of each rank are left out, from the highest rank down."""
+    cost: float
+    instances: int
+    cpu: float
+
+
+@dataclass(frozen=True)
+class Plan:
+    walks: Sequence[Walk | None]
+    """One for each chain; None rejects it."""
+    fleets: Mapping[Pool, Fleet] = field(default_factory=dict)
+
+
+def walk_cost(problem: Problem, demand: Demand, walk: Walk) -> float:
+    hops = sum(map(len, walk.legs))
+    if not demand.rank[0]:
+        return demand.weight * hops
+    if walk is demand.old:
+        kept_hops, kept_steps = hops, len(walk.sites)
+    else:
+        kept_hops = sum(
+            arc in old for leg, old in zip(walk.legs, demand.old.legs, strict=True) for arc in leg
+        )
+        kept_steps = sum(new == old for new, old in zip(walk.sites, demand.old.sites, strict=True))
+    return demand.weight * (hops - problem.weights.beta * kept_hops - problem.weights.gamma * kept_steps)
+
+
+def fleet_cost(alpha: float, sizes: tuple[float, ...], old: tuple[float, ...]) -> float:
+    if sizes == old or not old:
+        return len(sizes) - alpha * len(old)
+    return len(sizes) - alpha * sum(min(sizes.count(size), old.count(size)) for size in set(old))
+
+
+def ranks(demands: Iterable[Demand]) -> list[Rank]:
+    return sorted({demand.rank for demand in demands}, reverse=True)
+
+
+def score(problem: Problem, plan: Plan) -> Score:
+    left_out: Counter[Rank] = Counter()
+    cost, instances, cpu = 0.0, 0, 0.0
+    for demand, walk in zip(problem.demands, plan.walks, strict=True):
+        if walk is None:
+            left_out[demand.rank] += 1
+        else:
+            cost += walk_cost(problem, demand, walk)
+    for pool, fleet in plan.fleets.items():
+        cost += fleet_cost(problem.weights.alpha, fleet.sizes, problem.old_sizes.get(pool, ()))
+        instances += len(fleet.sizes)
+        cpu += sum(fleet.sizes)
+    rejections = tuple(left_out[rank] for rank in ranks(problem.demands))
+    return Score(rejections, round(cost, COST_DIGITS), instances, round(cpu, COST_DIGITS))
+
+
+def tasks_by_pool(problem: Problem, walks: Sequence[Walk | None]) -> dict[Pool, list[Task]]:
+    tasks: defaultdict[Pool, list[Task]] = defaultdict(list)
+    for demand, walk in zip(problem.demands, walks, strict=True):
+        if walk is not None:
+            for task, site in zip(demand.tasks, walk.sites, strict=True):
+                tasks[site, task.function].append(task)
+    return dict(tasks)
+
+
+def arc_loads(demand: Demand, walk: Walk) -> list[tuple[int, float]]:
+    """What a walk reserves. An arc may come more than once."""
+    loads = [(arc, rate) for leg, rate in zip(walk.legs, demand.rates, strict=True) for arc in leg]
+    return loads + [(arc ^ 1, rate) for arc, rate in loads] if demand.chain.symmetric else loads
+
+
+def traffic(problem: Problem, walks: Sequence[Walk | None]) -> list[float]:
+    mbps = [0.0] * len(problem.tail)
+    for demand, walk in zip(problem.demands, walks, strict=True):
+        if walk is not None:
+            for arc, rate in arc_loads(demand, walk):
+                mbps[arc] += rate
+    return mbps
+
+
+def overloaded_arcs(problem: Problem, walks: Sequence[Walk | None]) -> set[int]:
+    return {
+        arc for arc, mbps in enumerate(traffic(problem, walks)) if mbps > problem.bandwidth[arc] * STRETCH
+    }
+
+
+def walk_delay(problem: Problem, walk: Walk) -> float:
+    delay = problem.delay
+    return sum([delay[arc] for leg in walk.legs for arc in leg])
+
+
+class Incumbent:
+    """The best plan so far, and what is proven about it. It outlives a search that runs out of time."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.plan = Plan([None] * len(problem.demands))
+        self.score = score(problem, self.plan)
+        self.impossible: dict[int, str] = {}
+        """Why a chain can't be placed even alone, for those of which that is known."""
+        self.admission_proven = False
+        self.bound = -math.inf
+        """No plan that admits as many chains of each rank costs less."""
+
+    def offer(self, plan: Plan) -> bool:
+        """Takes the plan if it is strictly better."""
+        offered = score(self.problem, plan)
+        if offered >= self.score:
+            return False
+        if offered.rejections != self.score.rejections:
+            self.bound = -math.inf
+        self.plan, self.score = plan, offered
+        return True
+
+    def raise_bound(self, bound: float) -> None:
+        self.bound = max(self.bound, bound)
+
+    @property
+    def optimal(self) -> bool:
+        return self.admission_proven and self.bound >= self.score.cost - 1e-7

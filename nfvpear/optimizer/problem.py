@@ -1,0 +1,159 @@
+"""A scenario and its previous placement, with numbers in place of names.
+
+A *site* is an N-PoP, a *task* is one step of one chain, a *leg* is one of a chain's paths, and a *pool* is
+the instances of one function on one site.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+from nfvpear.model.checker import SLACK
+from nfvpear.model.placement import NOTHING_PLACED, Placement, Route
+from nfvpear.model.scenario import Chain, Scenario
+
+TOLERANCE = 0.999 * SLACK
+"""Just inside the checker's slack, so that adding loads up in another order can't cross it."""
+STRETCH = 1 + TOLERANCE
+NOWHERE = -1
+
+Pool = tuple[int, int]
+"""A site and a function."""
+Leg = tuple[int, ...]
+"""Arcs in order. Arc `2 * i` is link `i` as written, and `arc ^ 1` is an arc's reverse."""
+Rank = tuple[bool, int]
+"""Whether a chain is running, and its priority. Higher ranks are admitted first."""
+
+
+class Task(NamedTuple):
+    chain: int
+    position: int
+    function: int
+    cpu: float
+    mbps: float
+
+
+class Walk(NamedTuple):
+    """Where one chain's tasks are, and the legs that join them."""
+
+    sites: tuple[int, ...]
+    legs: tuple[Leg, ...]
+
+
+@dataclass(slots=True, eq=False)
+class Demand:
+    """One chain."""
+
+    index: int
+    chain: Chain
+    source: int
+    target: int
+    tasks: tuple[Task, ...]
+    rates: list[float]
+    delay_limit: float
+    """What the hard delay bound leaves for links, once processing is taken off."""
+    delay_wish: float
+    """The same for any bound, hard or soft."""
+    weight: float
+    rank: Rank
+    old: Walk
+    """What still exists of its previous route, cut or padded to its present length."""
+
+
+class Problem:
+    def __init__(
+        self,
+        scenario: Scenario,
+        previous: Placement | None = None,
+        chain_weights: Mapping[str, float] | None = None,
+    ) -> None:
+        self.scenario = scenario
+        self.previous = previous or NOTHING_PLACED
+        self.weights = scenario.weights
+        self.functions = scenario.functions
+        self.switch_index = {name: index for index, name in enumerate(scenario.switches)}
+        self.site_index = {npop.name: index for index, npop in enumerate(scenario.npops)}
+        self.function_index = {function.name: index for index, function in enumerate(self.functions)}
+
+        ends = [end for link in scenario.links for end in (link.between, link.between[::-1])]
+        self.arc_index = {end: arc for arc, end in enumerate(ends)}
+        self.tail = [self.switch_index[u] for u, _ in ends]
+        self.head = [self.switch_index[v] for _, v in ends]
+        self.bandwidth = [link.bandwidth_mbps for link in scenario.links for _ in range(2)]
+        self.delay = [link.delay_ms for link in scenario.links for _ in range(2)]
+
+        self.site_switch = [self.switch_index[npop.switch] for npop in scenario.npops]
+        self.site_cpu = [npop.cpu for npop in scenario.npops]
+        everywhere = frozenset(range(len(scenario.npops)))
+        self.allowed = [
+            everywhere if f.only_on is None else frozenset(self.site_index[name] for name in f.only_on)
+            for f in self.functions
+        ]
+        self.licences = [math.inf if f.max_instances is None else f.max_instances for f in self.functions]
+        self.old_sizes = self._old_sizes()
+        scale = chain_weights or {}
+        self.demands = [
+            self._demand(index, chain, scale.get(chain.id, 1)) for index, chain in enumerate(scenario.chains)
+        ]
+
+    @cached_property
+    def arcs_from(self) -> list[list[int]]:
+        arcs: list[list[int]] = [[] for _ in self.switch_index]
+        for arc, switch in enumerate(self.tail):
+            arcs[switch].append(arc)
+        return arcs
+
+    def stops(self, demand: Demand, sites: tuple[int, ...]) -> list[int]:
+        """The switches at which a chain's legs begin and end."""
+        return [demand.source, *[self.site_switch[site] for site in sites], demand.target]
+
+    def _old_sizes(self) -> dict[Pool, tuple[float, ...]]:
+        """The previous instances that the scenario still allows, largest first."""
+        sizes: defaultdict[Pool, list[float]] = defaultdict(list)
+        for instance in self.previous.instances:
+            site, function = self.site_index.get(instance.npop), self.function_index.get(instance.function)
+            if site is None or function is None or site not in self.allowed[function]:
+                continue
+            if self.functions[function].size(instance.cpu):
+                sizes[site, function].append(instance.cpu)
+        return {pool: tuple(sorted(cpus, reverse=True)) for pool, cpus in sizes.items()}
+
+    def _demand(self, index: int, chain: Chain, weight: float) -> Demand:
+        rates, tasks, processing = [chain.bandwidth_mbps], [], 0.0
+        for position, step in enumerate(chain.through):
+            function = self.function_index[step.function]
+            tasks.append(Task(index, position, function, step.cpu, rates[-1]))
+            rates.append(rates[-1] * self.functions[function].ratio)
+            processing += self.functions[function].delay_ms
+        wish = math.inf if chain.max_delay_ms is None else chain.max_delay_ms - processing + TOLERANCE
+        route = self.previous.route_of.get(chain.id)
+        return Demand(
+            index,
+            chain,
+            self.switch_index[self.scenario.endpoints[chain.source]],
+            self.switch_index[self.scenario.endpoints[chain.target]],
+            tuple(tasks),
+            rates,
+            wish if chain.penalty_per_ms is None else math.inf,
+            wish,
+            weight,
+            (route is not None, chain.priority),
+            self._remains(route, len(tasks)),
+        )
+
+    def _remains(self, route: Route | None, steps: int) -> Walk:
+        if route is None:
+            return Walk((NOWHERE,) * steps, ((),) * (steps + 1))
+        arcs = self.arc_index
+        sites = [self.site_index.get(step.npop, NOWHERE) for step in route.steps[:steps]]
+        legs = [
+            tuple([arcs[ends] for ends in pairwise(path) if ends in arcs]) if len(path) > 1 else ()
+            for path in route.paths[: steps + 1]
+        ]
+        sites += [NOWHERE] * (steps - len(sites))
+        legs += [()] * (steps + 1 - len(legs))
+        return Walk(tuple(sites), tuple(legs))
