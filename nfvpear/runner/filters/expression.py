@@ -199,7 +199,7 @@ class _ExpressionParser:
             if implied.destination is not None:
                 term.direction = term.direction or context.direction
             if implied is terms.PORT and term.protocol is None:
-                term.protocol = context.protocol or (context.subject.protocol if context.subject else None)
+                term.protocol = context.implied_protocol()
         elif term.subject is not implied and (term.subject, implied) != (terms.HOST, terms.ETHER_HOST):
             raise ConfigError(f"'{word}' is not a value for '{term.subject.name}'")
         else:

@@ -68,6 +68,12 @@ class Term:
         self.operator = "=="
         self.value: int | None = None
 
+    def implied_protocol(self) -> int | None:
+        """The one protocol that the term is about, if there is one."""
+        if self.subject is PROTO and self.value is not None:
+            return self.value if self.operator == "==" and self.mask is None else None
+        return self.protocol if self.protocol is not None or self.subject is None else self.subject.protocol
+
 
 def condition_for(term: Term, program: Program) -> str:
     subject = term.subject or PROTO
@@ -84,9 +90,9 @@ def condition_for(term: Term, program: Program) -> str:
 
 def _named_protocol(term: Term, program: Program) -> str:
     protocol = term.protocol if term.value is None else term.value
-    if protocol is None:
+    if protocol in (None, ANY_TRANSPORT):
         raise ConfigError("a term is incomplete: it needs a protocol, or a field and a value")
-    if protocol > ANY_TRANSPORT or term.operator != "==" or term.mask is not None:
+    if (term.value or 0) > TCP_OR_UDP or term.operator != "==" or term.mask is not None:
         raise ConfigError("'proto' is compared with a number from 0 to 255")
     return _is_protocol(protocol, program)
 
@@ -127,6 +133,9 @@ def _comparison(term: Term, subject: Subject, program: Program) -> str:
         return on(subject.field)
     if term.direction == DESTINATION:
         return on(subject.destination)
+    if subject is PORT and term.direction == BOTH and operator == "!=":
+        # Click compares both ports in one step, so a packet that ends between them doesn't match.
+        return program.compare(Field("transport", 0, 4), mask * 0x10001, "!=", value * 0x10001)
     # Click reads !=, < and <= as the negation of a whole term with ==, >= or >,
     # so `port != 80` means that neither port is 80.
     needs_both = (term.direction == BOTH) != (operator in ("!=", "<=", "<"))
