@@ -1,0 +1,33 @@
+"""An instance's interfaces: macvlans on the N-PoP's one link to its switch."""
+
+from __future__ import annotations
+
+import contextlib
+import subprocess
+from pathlib import Path
+
+
+def _ip(*arguments: str) -> None:
+    done = subprocess.run(["ip", *arguments], capture_output=True, text=True, check=False)
+    if done.returncode:
+        raise OSError(f"ip {' '.join(arguments)}: {done.stderr.strip()}")
+
+
+def create(name: str, parent: str, mac: str) -> None:
+    _ip("link", "add", "link", parent, "name", name, "address", mac, "type", "macvlan", "mode", "private")
+    # The N-PoP's own stack sees the frames too, and must neither route nor answer them.
+    for setting, value in ((f"ipv6/conf/{name}/disable_ipv6", "1"), (f"ipv4/conf/{name}/forwarding", "0")):
+        with contextlib.suppress(OSError):
+            Path("/proc/sys/net", setting).write_text(value)
+    _ip("link", "set", "dev", name, "arp", "off", "multicast", "off", "up")
+
+
+def packet_counts() -> dict[str, tuple[int, int]]:
+    """Packets received and sent, by interface."""
+    rows = (line.replace(":", " ").split() for line in Path("/proc/net/dev").read_text().splitlines()[2:])
+    return {row[0]: (int(row[2]), int(row[10])) for row in rows}
+
+
+def delete(name: str) -> None:
+    if name in packet_counts():
+        _ip("link", "delete", "dev", name)

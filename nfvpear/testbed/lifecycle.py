@@ -1,0 +1,168 @@
+"""Brings a testbed up, runs commands in it, and takes it down."""
+
+import contextlib
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, NoReturn
+
+from nfvpear import bundled, storage
+from nfvpear.agent import cgroups, processes
+from nfvpear.errors import InputError, NfvpearError
+from nfvpear.testbed import capabilities, namespaces, ovs
+from nfvpear.testbed.record import TestbedRecord
+
+if TYPE_CHECKING:
+    from nfvpear.model.scenario import Scenario
+
+DEFAULT_CONTROLLER = ("127.0.0.1", 6653)
+START_PATIENCE_S = 60
+STOP_PATIENCE_S = 20
+
+
+def up(
+    state: Path,
+    scenario: "Scenario",
+    source: Path | None = None,
+    controller: tuple[str, int] = DEFAULT_CONTROLLER,
+) -> TestbedRecord:
+    """Returns when all is ready. If it fails or is interrupted, nothing is left."""
+    if lacking := [found for found in capabilities.findings() if found.required and not found.present]:
+        raise NfvpearError("the testbed needs " + "; ".join(f"{f.subject} ({f.advice})" for f in lacking))
+    if set(str(state)) & set(':"%\n'):
+        raise InputError(f'{state}: sshd cannot use a state folder with : " or % in its path')
+    folder = storage.testbed_folder(state)
+    state.mkdir(parents=True, exist_ok=True)
+    with contextlib.closing(storage.FolderLock(state)):
+        if (earlier := TestbedRecord.read(folder)) and earlier.is_running():
+            raise NfvpearError(f"a testbed is already up in {state}; run `nfvpear testbed down` first")
+        _remove(folder)
+        if folder.exists():
+            raise NfvpearError(f"{folder} is in the way, and is no testbed of ours")
+        try:
+            folder.mkdir()
+            record = TestbedRecord(folder, namespaces.new_mark(), str(source.resolve()) if source else None)
+            record.save()
+            record.point_switches_at(*controller)
+            return _supervise(record, scenario)
+        except BaseException:
+            _remove(folder)
+            raise
+
+
+def down(state: Path) -> bool:
+    """Removes the testbed, alive or crashed. False when there was none."""
+    folder = storage.testbed_folder(state)
+    if not folder.exists():
+        return False
+    if os.geteuid():
+        raise NfvpearError("removing a testbed needs root")
+    with contextlib.closing(storage.FolderLock(state)):
+        return _remove(folder)
+
+
+def execute(state: Path, node: str, command: list[str]) -> NoReturn:
+    """Becomes `command`, on a host or an N-PoP."""
+    record = TestbedRecord.find(state)
+    if not record:
+        raise NfvpearError(f"no testbed is up in {state}; run `nfvpear testbed up SCENARIO` as the same user")
+    if node not in record.nodes:
+        raise InputError(f"there is no host or N-PoP named {node!r}; there are {', '.join(record.nodes)}")
+    if not namespaces.is_marked(record.nodes[node], record.mark):
+        raise NfvpearError(f"{node} has died; take the testbed down and up again")
+    here = os.getcwd()
+    namespaces.enter(record.nodes[node])
+    with contextlib.suppress(OSError):
+        os.chdir(here)
+    for ignored_by_python in (signal.SIGPIPE, signal.SIGXFSZ):
+        signal.signal(ignored_by_python, signal.SIG_DFL)
+    try:
+        os.execvpe(command[0], command, os.environ | ovs.environment(record.folder))
+    except OSError as error:
+        print(f"nfvpear: {command[0]}: {error.strerror}", file=sys.stderr)
+        sys.exit(127 if isinstance(error, FileNotFoundError) else 126)
+
+
+def _supervise(record: TestbedRecord, scenario: "Scenario") -> TestbedRecord:
+    from nfvpear.model.wiring import wired  # Loaded late, so that `exec` starts quickly.
+
+    storage.write_json(record.scenario_file, wired(scenario).to_dict())
+    with record.log_file.open("wb") as log:
+        supervisor = subprocess.Popen(
+            [sys.executable, "-m", "nfvpear.testbed.supervisor", record.folder],
+            stdin=subprocess.PIPE,
+            stdout=log,
+            stderr=log,
+            cwd=bundled.IMPORT_ROOT,
+            env=os.environ | {"PATH": capabilities.search_path()},
+            start_new_session=True,
+        )
+    assert supervisor.stdin
+    replace(record, supervisor=supervisor.pid, supervisor_identity=processes.identity(supervisor.pid)).save()
+    with supervisor.stdin:
+        supervisor.stdin.write(b"go\n")
+    deadline = time.monotonic() + START_PATIENCE_S + len(scenario.switches + scenario.hosts + scenario.npops)
+    while supervisor.poll() is None and time.monotonic() < deadline:
+        if (built := TestbedRecord.read(record.folder)) and built.ready:
+            return built
+        time.sleep(0.02)
+    said = record.log_file.read_text(errors="replace").strip()[-2000:]
+    raise NfvpearError(f"the testbed did not start: {said or 'it ended or hung without a word'}")
+
+
+@contextlib.contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """A second Ctrl-C waits until the cleaning is done."""
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGTERM, signal.SIGHUP})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _remove(folder: Path) -> bool:
+    record = TestbedRecord.read(folder)
+    if not record:
+        with contextlib.suppress(OSError):
+            folder.rmdir()
+        return False
+    with _uninterrupted():
+        _end_processes(record)
+        capabilities.with_cgroups(lambda hierarchy: _remove_cgroups(hierarchy, folder))
+        # Moved first, since a controller that is still running may be writing into it.
+        doomed = folder.rename(folder.with_name(f".removing-{record.mark}"))
+        shutil.rmtree(doomed, ignore_errors=True)
+    return True
+
+
+def _end_processes(record: TestbedRecord) -> None:
+    """Interfaces, switches and mounts end with the last process in their namespace."""
+    deadline = time.monotonic() + STOP_PATIENCE_S
+    spared = {os.getpid(), record.supervisor if record.is_running() else 0}
+    while True:
+        # The supervisor goes last, so that it can reap the rest, unless it is still starting more.
+        others = [pid for pid in namespaces.marked_processes(record.mark) if pid not in spared]
+        supervisor = [record.supervisor] if record.is_running() and not (others and record.ready) else []
+        if not others and not supervisor:
+            break
+        if time.monotonic() > deadline:
+            raise NfvpearError(f"processes {others + supervisor} of the testbed will not end")
+        for pid in supervisor + others:
+            with contextlib.suppress(ProcessLookupError):
+                os.kill(pid, signal.SIGKILL)
+        time.sleep(0.1)
+    with contextlib.suppress(ChildProcessError):
+        if record.supervisor:
+            os.waitpid(record.supervisor, os.WNOHANG)
+
+
+def _remove_cgroups(hierarchy: cgroups.Hierarchy, folder: Path) -> None:
+    for agent_home in folder.glob("npops/*/.nfvpear"):
+        for group in hierarchy.root.glob(cgroups.name_prefix(agent_home) + "*"):
+            hierarchy.remove(group.name)

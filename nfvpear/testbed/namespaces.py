@@ -1,0 +1,103 @@
+"""Linux namespaces: making them, entering them, and telling ours from everyone else's."""
+
+import contextlib
+import ctypes
+import os
+import secrets
+import subprocess
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from ipaddress import IPv4Address
+from pathlib import Path
+from typing import TypeVar
+
+from nfvpear.errors import NfvpearError
+
+T = TypeVar("T")
+CLONE_FS, CLONE_NEWNS, CLONE_NEWNET = 0x200, 0x20000, 0x40000000
+MS_BIND, MS_PRIVATE_TREE = 0x1000, 0x44000
+MARK_TABLE = 240
+_libc = ctypes.CDLL(None, use_errno=True)
+
+
+def _checked(result: int, what: str) -> None:
+    if result:
+        raise OSError(ctypes.get_errno(), f"{what}: {os.strerror(ctypes.get_errno())}")
+
+
+def unshare(flags: int) -> None:
+    _checked(_libc.unshare(flags), "cannot make a namespace")
+
+
+def setns(descriptor: int) -> None:
+    _checked(_libc.setns(descriptor, 0), "cannot enter a namespace")
+
+
+def mount(source: str | Path, target: str | Path, kind: str = "", flags: int = 0, options: str = "") -> None:
+    paths = os.fsencode(source), os.fsencode(target)
+    _checked(_libc.mount(*paths, kind.encode(), ctypes.c_ulong(flags), options.encode()), f"mount {target}")
+
+
+def enter(pid: int) -> None:
+    """Moves this thread into the network and mount namespaces of `pid`."""
+    unshare(CLONE_FS)
+    for kind in ("net", "mnt"):
+        with open(f"/proc/{pid}/ns/{kind}") as namespace:
+            setns(namespace.fileno())
+
+
+def aside(work: Callable[[], T]) -> T:
+    """Runs `work` in a thread of its own, which may change namespaces without moving the caller."""
+    with ThreadPoolExecutor(1) as thread:
+        return thread.submit(work).result()
+
+
+def run(*command: str | Path, stdin: str = "") -> str:
+    done = subprocess.run(command, input=stdin, capture_output=True, text=True, check=False)
+    if done.returncode:
+        raise NfvpearError(f"`{' '.join(map(str, command))[:200]}` failed: {done.stderr.strip()}")
+    return done.stdout
+
+
+def new_mark() -> str:
+    """Two random addresses of the reserved block 240.0.0.0/4."""
+    return "-".join(str(IPv4Address(0xF0000000 | secrets.randbits(27))) for _ in range(2))
+
+
+def claim(mark: str) -> None:
+    """Marks this thread's new network namespace as ours, and readies it for links.
+
+    The mark is dead routes in an unused table. /proc shows them without entering the namespace, and
+    unlike a pid or an inode number they cannot pass to a stranger after a crash.
+    """
+    routes = "".join(f"route add unreachable {address} table {MARK_TABLE}\n" for address in mark.split("-"))
+    run("ip", "-batch", "-", stdin=f"{routes}link set lo up\n")
+    with contextlib.suppress(OSError):
+        Path("/proc/sys/net/ipv6/conf/default/disable_ipv6").write_text("1")
+
+
+def is_marked(pid: int, mark: str) -> bool:
+    try:
+        routes = Path(f"/proc/{pid}/net/fib_trie").read_text()
+    except OSError:
+        return False
+    return all(f" {address}\n" in routes for address in mark.split("-"))
+
+
+def marked_processes(mark: str) -> list[int]:
+    return [int(name) for name in os.listdir("/proc") if name.isdigit() and is_marked(int(name), mark)]
+
+
+def mount_cgroups() -> None:
+    """Brings back the CPU controller, which a fresh /sys hides. Call it in a private mount namespace."""
+    root = Path("/sys/fs/cgroup")
+    hierarchies = (line.split(":")[1] for line in Path("/proc/self/cgroup").read_text().splitlines())
+    version_1 = next((names for names in hierarchies if "cpu" in names.split(",")), None)
+    # Without it, the agent warns that instances are not held to their size.
+    with contextlib.suppress(OSError):
+        mount("tmpfs", root, "tmpfs")
+        if version_1:
+            (root / version_1).mkdir()
+            mount("cgroup", root / version_1, "cgroup", options=version_1)
+        else:
+            mount("cgroup2", root, "cgroup2")

@@ -1,0 +1,63 @@
+"""An N-PoP's own sshd, with its own host key and home, listening inside its namespace alone."""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+from nfvpear.errors import NfvpearError
+from nfvpear.platform.keys import ensure_key
+from nfvpear.testbed.namespaces import MS_BIND, mount
+
+USER = "nfvpear"
+ADDRESS = ("127.0.0.1", 22)
+
+
+def start(home: Path, client_key: str) -> str:
+    """Call it inside the N-PoP's namespaces. Returns the host key."""
+    (home / "bin").mkdir(parents=True)
+    (home / "bin/python3").symlink_to(Path(sys.executable).resolve())
+    (home / "authorized_keys").write_text(client_key + "\n")
+    host_key = ensure_key(home / "host_key")
+    # An account that only this N-PoP sees: root's own may be locked, and its home is not ours to fill.
+    (home / "passwd").write_text(f"{Path('/etc/passwd').read_text()}{USER}:*:0:0::{home}:/bin/sh\n")
+    mount(home / "passwd", "/etc/passwd", flags=MS_BIND)
+    _provide_privilege_folder(home)
+    settings = {
+        "ListenAddress": "{}:{}".format(*ADDRESS),
+        "HostKey": f'"{home}/host_key"',
+        "AuthorizedKeysFile": "%h/authorized_keys",
+        "AuthenticationMethods": "publickey",
+        "AllowUsers": USER,
+        "PermitRootLogin": "prohibit-password",
+        "StrictModes": "no",
+        "UsePAM": "no",
+        "PidFile": "none",
+        "Subsystem": "sftp internal-sftp",
+        "SetEnv": f'"PATH={home}/bin:{os.environ["PATH"]}"',
+    }
+    (home / "sshd_config").write_text("".join(f"{key} {value}\n" for key, value in settings.items()))
+    log = home / "sshd.log"
+    daemon = subprocess.Popen([shutil.which("sshd") or "sshd", "-D", "-f", home / "sshd_config", "-E", log])
+    deadline = time.monotonic() + 20
+    while not _is_listening():
+        if daemon.poll() is not None or time.monotonic() > deadline:
+            raise NfvpearError(f"sshd did not start: {log.read_text().strip() if log.exists() else ''}")
+        time.sleep(0.005)
+    return host_key
+
+
+def _provide_privilege_folder(home: Path) -> None:
+    """sshd needs /run/sshd, which exists only where the machine's own sshd has run."""
+    if not Path("/run/sshd").is_dir():
+        if not home.is_relative_to("/run"):
+            mount("tmpfs", "/run", "tmpfs", options="mode=755")
+        Path("/run/sshd").mkdir(mode=0o755, exist_ok=True)
+
+
+def _is_listening() -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex(ADDRESS) == 0

@@ -1,0 +1,80 @@
+"""The process that builds a testbed and keeps it alive: Mininet's nodes end with their parent."""
+
+import asyncio
+import contextlib
+import ctypes
+import os
+import resource
+import signal
+import sys
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from nfvpear import storage
+from nfvpear.errors import NfvpearError
+from nfvpear.formats.files import load_scenario
+from nfvpear.model.scenario import SshLogin
+from nfvpear.platform.keys import ensure_key
+from nfvpear.site import Site
+from nfvpear.testbed import namespaces, sshd
+from nfvpear.testbed.network import CONTROLLER, Network
+from nfvpear.testbed.record import TestbedRecord
+from nfvpear.testbed.relay import Relay, open_namespace
+
+PR_SET_CHILD_SUBREAPER = 36
+
+
+def _build(record: TestbedRecord) -> tuple[Network, list[Relay]]:
+    scenario = load_scenario(record.scenario_file)
+    outside = open_namespace()
+    namespaces.unshare(namespaces.CLONE_NEWNET)
+    namespaces.claim(record.mark)
+    relays = [Relay(open_namespace(), CONTROLLER, outside, record.controller_address)]
+    network = Network(scenario, record.folder, record.mark)
+    network.build()
+    client_key = ensure_key(Site(scenario, record.folder).key_file)
+    npops = []
+    for npop in scenario.npops:
+        node = network.nodes[npop.name]
+        host_key = network.inside(
+            npop.name, partial(sshd.start, record.folder / "npops" / node.name, client_key)
+        )
+        relays.append(Relay(outside, ("127.0.0.1", 0), open_namespace(node.pid), lambda: sshd.ADDRESS))
+        login = SshLogin("127.0.0.1", relays[-1].port, sshd.USER, host_key)
+        npops.append(replace(npop, ssh=login, interface=node.intf().name))
+    storage.write_json(record.scenario_file, replace(scenario, npops=tuple(npops)).to_dict())
+    pids = {name: node.pid for name, node in network.nodes.items()}
+    replace(record, nodes=pids, notes=network.notes, ready=True).save()
+    return network, relays
+
+
+def _reap() -> None:
+    with contextlib.suppress(ChildProcessError):
+        while os.waitpid(-1, os.WNOHANG)[0]:
+            pass
+
+
+async def _serve(relays: list[Relay]) -> None:
+    asyncio.get_running_loop().add_signal_handler(signal.SIGCHLD, _reap)
+    await asyncio.gather(*(relay.serve() for relay in relays))
+
+
+def main() -> None:
+    # `up` says when it has put this process on record. If it died first, nothing may be started.
+    record = TestbedRecord.read(Path(sys.argv[1])) if sys.stdin.readline() else None
+    if not record:
+        return
+    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (min(most_files, 65536), most_files))
+    # Orphans come to us, since a container's first process often leaves them as zombies.
+    ctypes.CDLL(None).prctl(PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
+    try:
+        _network, relays = _build(record)
+    except (NfvpearError, OSError) as error:
+        sys.exit(str(error))
+    asyncio.run(_serve(relays))
+
+
+if __name__ == "__main__":
+    main()
