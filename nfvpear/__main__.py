@@ -1,0 +1,5 @@
+import sys
+
+from nfvpear.cli.main import main
+
+sys.exit(main())

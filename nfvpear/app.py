@@ -1,0 +1,44 @@
+"""The controller, as a Ryu app: `ryu-manager nfvpear.app`."""
+
+import os
+import signal
+import threading
+import time
+from contextlib import ExitStack
+from typing import Any
+
+from nfvpear import rest
+from nfvpear.control.assembly import assemble
+from nfvpear.manager import settings
+from nfvpear.manager.listening import listen
+from nfvpear.openflow.switch_app import SwitchApp
+from nfvpear.site import find_site
+
+STOP_PATIENCE_S = 3
+
+
+class NfvPear(SwitchApp):
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(find_site(settings.scenario_file()), *args, **kwargs)
+        self._cleanup = ExitStack()
+        self._controller = assemble(self.site, self.tables, settings.platform_url(), self._cleanup)
+        self._listener = listen("REST", self.CONF.wsapi_host, self.CONF.wsapi_port)
+
+    def start(self) -> None:
+        super().start()
+        self._controller.loop.start()
+        self._cleanup.callback(self._controller.loop.stop, STOP_PATIENCE_S)
+        rest.serve(rest.build_api(self._controller), self._listener)
+        self.logger.info("REST is on http://%s:%d", *self._listener.getsockname()[:2])
+        threading.Thread(target=self._watch_site, daemon=True).start()
+
+    def stop(self) -> None:
+        """Rules and instances stay, so that traffic keeps flowing."""
+        self._cleanup.close()
+        super().stop()
+
+    def _watch_site(self) -> None:
+        while not self.site.is_gone():
+            time.sleep(0.2)
+        self.logger.info("the testbed is down, so the controller stops")
+        os.kill(os.getpid(), signal.SIGTERM)

@@ -1,0 +1,40 @@
+"""`nfvpear platform`."""
+
+import argparse
+import contextlib
+import signal
+
+from nfvpear.signals import interrupt_on_stop
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "scenario", nargs="?", help="a real network's ($NFVPEAR_SCENARIO, else the testbed's)"
+    )
+    parser.add_argument("--host", default="127.0.0.1", help="the address to listen on (127.0.0.1)")
+    parser.add_argument("--port", type=int, default=8090, help="the port to listen on (8090)")
+    parser.add_argument("--public-key", action="store_true", help="print the key that N-PoPs must accept")
+
+
+def run(args: argparse.Namespace) -> int:
+    from nfvpear.platform.keys import ensure_key
+    from nfvpear.platform.process_driver import ProcessDriver
+    from nfvpear.platform.service import PlatformServer
+    from nfvpear.site import find_site
+
+    site = find_site(args.scenario)
+    if args.public_key:
+        print(ensure_key(site.key_file))
+        return 0
+    interrupt_on_stop()
+    with (
+        contextlib.closing(ProcessDriver(site)) as driver,
+        contextlib.closing(
+            PlatformServer(driver, list(site.scenario.npop_named), args.host, args.port)
+        ) as server,
+        contextlib.suppress(KeyboardInterrupt),
+    ):
+        print(f"The NFV platform is at {server.url} and its WSDL at {server.url}?wsdl", flush=True)
+        while True:
+            signal.pause()
+    return 0

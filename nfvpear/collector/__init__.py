@@ -1,0 +1,1 @@
+"""Measures instances over SSH and chains at their switches, and keeps a history."""

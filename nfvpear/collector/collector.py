@@ -1,0 +1,88 @@
+"""Polls N-PoPs and switches at a steady beat."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from dataclasses import asdict
+
+from nfvpear.collector.history import History
+from nfvpear.collector.samples import RateMeter, Sample, instance_load
+from nfvpear.errors import NfvpearError
+from nfvpear.model.placement import Instance, Placement
+from nfvpear.model.scenario import Scenario
+from nfvpear.openflow.tables import RuleCount
+from nfvpear.platform.driver import InstanceStatus
+from nfvpear.steering.rules import Role, RuleSet
+
+log = logging.getLogger(__name__)
+MOST_SAMPLES, MOST_ROWS = 600, 20_000
+"""A row is one instance or chain in one sample."""
+READ_TIMEOUT_S = 2
+
+
+def cores_of(scenario: Scenario, instance: Instance) -> float:
+    npop = scenario.npop_named[instance.npop]
+    return instance.cpu / npop.cpu * npop.cores
+
+
+class Collector:
+    def __init__(
+        self,
+        scenario: Scenario,
+        read_npop: Callable[[str], list[InstanceStatus]],
+        read_switches: Callable[[Iterable[str]], list[RuleCount]],
+        history: History,
+    ) -> None:
+        self._scenario, self._history = scenario, history
+        self._read_npop, self._read_switches = read_npop, read_switches
+        self._workers = ThreadPoolExecutor(max(1, len(scenario.npops)), "collector")
+        self._readings: dict[str, Future[list[InstanceStatus]]] = {}
+        self._lock = threading.Lock()
+        self._meter = RateMeter()
+        self._statuses: dict[str, InstanceStatus] = {}
+        self._polled_at = time.monotonic()
+        self.latest = Sample(self._polled_at, {}, {})
+
+    def statuses(self, placement: Placement) -> dict[str, InstanceStatus]:
+        """Reads the placement's N-PoPs now, in parallel. Those that don't answer are left out."""
+        npops = {instance.npop for instance in placement.instances}
+        with self._lock:
+            # A reading that is under way is shared, so a stuck N-PoP holds one thread and no more.
+            for npop in npops:
+                if npop not in self._readings or self._readings[npop].done():
+                    self._readings[npop] = self._workers.submit(self._read_npop, npop)
+            readings = [self._readings[npop] for npop in npops]
+        done, _ = wait(readings, READ_TIMEOUT_S)
+        found = [status for reading in done if not reading.exception() for status in reading.result()]
+        return {s.id: s for s in found if (i := placement.instance_named.get(s.id)) and i.npop == s.npop}
+
+    def poll(self, placement: Placement, rules: RuleSet) -> Sample:
+        """Rates since the last poll. An instance is in it once it has been seen running twice."""
+        began, self._polled_at = self._polled_at, time.monotonic()
+        try:
+            counts = self._read_switches({rule.switch for rule in rules.rules if rule.role == Role.INGRESS})
+        except NfvpearError as error:
+            log.warning("cannot read the chains' rates: %s", error)
+            counts = []
+        before, self._statuses = self._statuses, self.statuses(placement)
+        loads = {
+            key: instance_load(before[key], status, cores_of(self._scenario, placement.instance_named[key]))
+            for key, status in self._statuses.items()
+            if key in before
+        }
+        rates = self._meter.update(rules, counts, self._polled_at - began)
+        self.latest = Sample(began, {key: load for key, load in loads.items() if load}, rates)
+        self._store(self.latest)
+        return self.latest
+
+    def _store(self, sample: Sample) -> None:
+        document = {
+            "time": round(time.time(), 3),
+            "instances": {key: asdict(load) for key, load in sample.instances.items()},
+            "chains": {key: asdict(rate) for key, rate in sample.chains.items()},
+        }
+        rows = 1 + len(sample.instances) + len(sample.chains)
+        self._history.add(document, keep=max(1, min(MOST_SAMPLES, MOST_ROWS // rows)))
+        self._history.write(if_due=True)

@@ -1,0 +1,161 @@
+"""A testbed and its controller, in a state folder and on ports of their own."""
+
+import os
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+import requests
+
+from nfvpear import bundled
+from nfvpear.errors import NfvpearError
+from nfvpear.formats.files import load_scenario
+from nfvpear.model.scenario import Scenario
+from nfvpear.testbed import lifecycle
+
+T = TypeVar("T")
+
+
+class Unmet(NfvpearError):
+    """Something that should have happened did not."""
+
+
+def expect(condition: object, what: str) -> None:
+    if not condition:
+        raise Unmet(f"expected {what}")
+
+
+def wait_for(what: str, probe: Callable[[], T | None], timeout_s: float = 30) -> T:
+    """The probe's first answer that is true."""
+    deadline = time.monotonic() + timeout_s
+    while not (answer := probe()):
+        expect(time.monotonic() < deadline, f"{what} within {timeout_s:g} s")
+        time.sleep(0.1)
+    return answer
+
+
+def free_ports(count: int) -> list[int]:
+    with ExitStack() as held:
+        return [
+            held.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1] for _ in range(count)
+        ]
+
+
+def end(process: subprocess.Popen[Any]) -> None:
+    process.terminate()
+    try:
+        process.wait(10)
+    except subprocess.TimeoutExpired:
+        process.kill()
+        process.wait()
+
+
+class Lab:
+    """Use it in a `with`: leaving that removes everything."""
+
+    def __init__(self, scenario: Scenario, start_controller: bool = True) -> None:
+        self.scenario, self._starts_controller = scenario, start_controller
+        self._cleanup = ExitStack()
+        self._http = requests.Session()
+        self._http.trust_env = False
+        self.openflow_port, self.rest_port = free_ports(2)
+        self.controller: subprocess.Popen[bytes] | None = None
+
+    def __enter__(self) -> Self:
+        with ExitStack() as cleanup:
+            self.state = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="nfvpear-"))).resolve()
+            self.log_file = self.state / "controller.log"
+            inherited = {key: value for key, value in os.environ.items() if not key.startswith("NFVPEAR_")}
+            self.environment = inherited | {"NFVPEAR_STATE": str(self.state)}
+            cleanup.callback(lifecycle.down, self.state)
+            cleanup.push(self._cleanup)
+            self.testbed = lifecycle.up(
+                self.state, self.scenario, controller=("127.0.0.1", self.openflow_port)
+            )
+            self.scenario = load_scenario(self.testbed.scenario_file)
+            if self._starts_controller:
+                self.start_controller()
+            self._exit = cleanup.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._exit.close()
+
+    def start_manager(self, arguments: Sequence[str], environment: Mapping[str, str] | None = None) -> None:
+        """Runs `ryu-manager` on this lab's ports."""
+        ports = ["--ofp-tcp-listen-port", str(self.openflow_port), "--wsapi-port", str(self.rest_port)]
+        with self.log_file.open("ab") as log:
+            self.controller = self._spawn(
+                ["nfvpear.manager.main", *ports, *arguments], environment, stdout=log, stderr=log
+            )
+
+    def start_controller(self, *arguments: str) -> None:
+        """Returns when it is healthy."""
+        self.start_manager([*arguments, "nfvpear.app"])
+        try:
+            wait_for("a healthy controller", self.is_healthy, 60)
+        except Unmet as unmet:
+            raise Unmet(f"{unmet}; its log ends:\n{self.log_file.read_text()[-2000:]}") from None
+
+    def is_healthy(self) -> bool:
+        expect(self.controller and self.controller.poll() is None, "the controller to keep running")
+        try:
+            return self.request("GET", "/healthz").ok
+        except requests.ConnectionError:
+            return False
+
+    def request(self, method: str, path: str, body: object = None, **options: Any) -> requests.Response:
+        return self._http.request(
+            method, f"http://127.0.0.1:{self.rest_port}{path}", json=body, timeout=90, **options
+        )
+
+    def call(self, method: str, path: str, body: object = None) -> Any:
+        """The JSON answer to a request that must succeed."""
+        answer = self.request(method, path, body)
+        expect(answer.ok, f"{method} {path} to succeed, but got {answer.status_code} {answer.text}")
+        return answer.json() if answer.content else None
+
+    def instances(self) -> list[dict[str, Any]]:
+        return list(self.call("GET", "/v1/placement")["instances"])
+
+    def events(self, *kinds: str) -> list[dict[str, Any]]:
+        return [event for event in self.call("GET", "/v1/events") if not kinds or event["kind"] in kinds]
+
+    def address(self, host: str) -> str:
+        return str(self.scenario.host_named[host].ip)
+
+    def popen(self, node: str, *command: str | Path, **options: Any) -> subprocess.Popen[Any]:
+        """Starts a command on a host or N-PoP."""
+        return self._spawn(["nfvpear", "testbed", "exec", node, "--", *map(str, command)], None, **options)
+
+    def run(self, node: str, *command: str | Path) -> subprocess.CompletedProcess[str]:
+        process = self.popen(node, *command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+        output, errors = process.communicate(timeout=120)
+        return subprocess.CompletedProcess(command, process.returncode, output, errors)
+
+    def ping(self, source: str, target: str, *options: str, count: int = 3) -> int:
+        """How many replies came back."""
+        done = self.run(
+            source, "ping", "-n", "-c", str(count), "-i", "0.02", "-W", "1", *options, self.address(target)
+        )
+        return done.stdout.count(" bytes from ")
+
+    def _spawn(
+        self, module: list[str], environment: Mapping[str, str] | None, **options: Any
+    ) -> subprocess.Popen[Any]:
+        # A session of its own keeps Ctrl-C from it, so that things are stopped in order.
+        process = subprocess.Popen(
+            [sys.executable, "-m", *module],
+            env={**self.environment, **(environment or {})},
+            cwd=bundled.IMPORT_ROOT,
+            start_new_session=True,
+            **({"stdin": subprocess.DEVNULL} | options),
+        )
+        self._cleanup.callback(end, process)
+        return process

@@ -1,0 +1,64 @@
+"""Sends or counts UDP packets on a testbed host. It runs by path, with the standard library alone.
+
+    udp.py receive PORT
+    udp.py send ADDRESS PORT    each line of input, `FLOWS PACKETS_PER_S`, sets the load
+
+Either says "ready", runs until its input closes or ten minutes pass, and prints how many packets.
+"""
+
+import contextlib
+import os
+import select
+import socket
+import sys
+import time
+
+LONGEST_S = 600
+PAYLOAD = bytes(200)
+FIRST_SOURCE_PORT = 40000
+TICK_S = 0.002
+SO_RCVBUFFORCE = 33
+
+
+def receive(port: int) -> int:
+    count, deadline = 0, time.monotonic() + LONGEST_S
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as listener:
+        listener.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 32 << 20)
+        listener.bind(("", port))
+        listener.setblocking(False)
+        print("ready", flush=True)
+        closed = False
+        while not closed and time.monotonic() < deadline:
+            # Waking for each packet would take CPU from what is being measured.
+            closed = bool(select.select([0], [], [], 0.02)[0])
+            with contextlib.suppress(BlockingIOError):
+                while listener.recv(1):
+                    count += 1
+    return count
+
+
+def send(address: str, port: int) -> int:
+    sockets: list[socket.socket] = []
+    count, flows, rate, owed, last = 0, 0, 0.0, 0.0, time.monotonic()
+    deadline = last + LONGEST_S
+    print("ready", flush=True)
+    while last < deadline:
+        if select.select([0], [], [], TICK_S)[0]:
+            if not (words := os.read(0, 4096).split()):
+                break
+            flows, rate = int(words[-2]), float(words[-1])
+            while len(sockets) < flows:
+                sockets.append(socket.socket(socket.AF_INET, socket.SOCK_DGRAM))
+                with contextlib.suppress(OSError):  # Taken by another sender: any port will do.
+                    sockets[-1].bind(("", FIRST_SOURCE_PORT + len(sockets)))
+        now = time.monotonic()
+        # Time lost to a stall is not made up for, since that would be a burst.
+        owed, last = owed + rate * min(now - last, 0.02), now
+        while owed >= 1 and flows:
+            sockets[count % flows].sendto(PAYLOAD, (address, port))
+            count, owed = count + 1, owed - 1
+    return count
+
+
+if __name__ == "__main__":
+    print(receive(int(sys.argv[2])) if sys.argv[1] == "receive" else send(sys.argv[2], int(sys.argv[3])))

@@ -1,0 +1,1 @@
+"""`ryu-manager`, which os-ken leaves out."""

@@ -1,0 +1,43 @@
+"""The manager's flags, and the `[nfvpear]` section of its --config-file."""
+
+import os
+
+from os_ken import cfg
+
+CONF = cfg.CONF
+
+
+def register() -> None:
+    # These modules register Ryu's own flags as they load.
+    import os_ken.controller.controller
+    import os_ken.log
+    import os_ken.topology.switches  # noqa: F401
+
+    CONF.register_cli_opts(
+        [
+            cfg.MultiStrOpt(
+                "app", positional=True, required=False, default=[], help="an app's module or path"
+            ),
+            cfg.ListOpt("app-lists", default=[], help="apps, separated by commas"),
+            cfg.StrOpt("wsapi-host", default="127.0.0.1", help="REST listen host (default 127.0.0.1)"),
+            cfg.IntOpt("wsapi-port", default=8080, help="REST listen port (default 8080)"),
+        ]
+    )
+    CONF.register_opts(
+        [cfg.StrOpt("scenario"), cfg.StrOpt("platform_url"), cfg.StrOpt("placement")], "nfvpear"
+    )
+    # Left alone, os-ken listens on every address, and on port 6633 as well.
+    CONF.set_default("ofp_listen_host", "127.0.0.1")
+    CONF.set_default("ofp_tcp_listen_port", 6653)
+
+
+def scenario_file() -> str | None:
+    return os.environ.get("NFVPEAR_SCENARIO") or CONF.nfvpear.scenario or None
+
+
+def platform_url() -> str | None:
+    return os.environ.get("NFVPEAR_PLATFORM") or CONF.nfvpear.platform_url or None
+
+
+def placement_file() -> str | None:
+    return os.environ.get("NFVPEAR_PLACEMENT") or CONF.nfvpear.placement or None

@@ -1,0 +1,1 @@
+"""The edge where rules meet os-ken and real switches."""

@@ -1,0 +1,49 @@
+"""The base of our Ryu apps: hands os-ken's events to `Connections`."""
+
+from typing import Any, ClassVar
+
+from os_ken.base.app_manager import OSKenApp
+from os_ken.controller import ofp_event
+from os_ken.controller.handler import MAIN_DISPATCHER, set_ev_cls
+from os_ken.ofproto import ofproto_v1_3
+
+from nfvpear.model.scenario import Scenario
+from nfvpear.model.wiring import datapath_ids
+from nfvpear.openflow.connections import Connections
+from nfvpear.openflow.tables import Tables
+from nfvpear.site import Site
+
+_REPLIES = [
+    ofp_event.EventOFPBarrierReply,
+    ofp_event.EventOFPErrorMsg,
+    ofp_event.EventOFPFlowStatsReply,
+    ofp_event.EventOFPAggregateStatsReply,
+    ofp_event.EventOFPGroupStatsReply,
+]
+
+
+class SwitchApp(OSKenApp):
+    OFP_VERSIONS: ClassVar = [ofproto_v1_3.OFP_VERSION]
+
+    def __init__(self, site: Site, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.site = site
+        self.scenario: Scenario = site.scenario
+        self._connections = Connections(datapath_ids(site.scenario))
+        self.tables = Tables(self._connections)
+
+    def start(self) -> Any:
+        super().start()
+        if self.site.testbed:
+            host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(
+                self.CONF.ofp_listen_host, self.CONF.ofp_listen_host
+            )
+            self.site.testbed.point_switches_at(host, self.CONF.ofp_tcp_listen_port)
+
+    @set_ev_cls(ofp_event.EventOFPStateChange, MAIN_DISPATCHER)
+    def _on_connect(self, event: Any) -> None:
+        self._connections.connected(event.datapath)
+
+    @set_ev_cls(_REPLIES, MAIN_DISPATCHER)
+    def _on_reply(self, event: Any) -> None:
+        self._connections.received(event.msg)

@@ -1,0 +1,1 @@
+"""From a placement to OpenFlow rules, as pure functions. See docs/architecture.md."""
