@@ -48,7 +48,7 @@ class _Namer:
         old = self._old[npop, function]
         if len(old) > 1 and tuple(sorted((i.cpu for i in old), reverse=True)) != fleet.sizes:
             # Where some must go, those that carry the fewest of the remaining tasks do.
-            use = Counter(key for task in tasks for key in _old_shares(self._problem, task))
+            use = Counter(key for task in tasks for key in self._problem.old_shares(task))
             old.sort(key=lambda instance: -use[instance.id])
         named = []
         for cpu in fleet.sizes:
@@ -65,11 +65,6 @@ class _Namer:
         return (key for number in count(1) if (key := f"{function}-{number}") not in taken)
 
 
-def _old_shares(problem: Problem, task: Task) -> NamedShares:
-    route = problem.previous.route_of.get(problem.demands[task.chain].chain.id)
-    return route.steps[task.position].instances if route and task.position < len(route.steps) else {}
-
-
 def _shares_among(
     problem: Problem, named: Sequence[Instance], fleet: Fleet, tasks: Sequence[Task]
 ) -> dict[Task, NamedShares]:
@@ -77,7 +72,7 @@ def _shares_among(
     may_split = problem.functions[tasks[0].function].split
     before: dict[Task, Shares] = {}
     for task in tasks:
-        old = _old_shares(problem, task)
+        old = problem.old_shares(task)
         sound = abs(sum(old.values()) - 1) <= SHARE_SLACK and min(old.values()) > 0
         if sound and old.keys() <= seat_of.keys() and (may_split or len(old) == 1):
             before[task] = {seat_of[key]: share for key, share in old.items()}

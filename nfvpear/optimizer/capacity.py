@@ -2,7 +2,8 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from nfvpear.model.scenario import Function
@@ -71,3 +72,27 @@ def measure(ratio: float, cpu: float, mbps: float) -> float:
     if ratio == CPU:
         return cpu
     return mbps if ratio == MBPS else min(ratio * cpu, mbps)
+
+
+def common_unit(amounts: Iterable[float]) -> float | None:
+    """The largest amount of which all are whole multiples, if they are short decimals."""
+    distinct = {round(abs(amount), 12) for amount in amounts} - {0}
+    for digits in range(7):
+        scaled = [amount * 10**digits for amount in distinct]
+        if all(abs(amount - round(amount)) <= 1e-13 * amount for amount in scaled):
+            return float(math.gcd(*map(round, scaled)) or 1) / float(10**digits)
+    return None
+
+
+def least_cpu(problem: Problem, tasks: Sequence[Task]) -> float:
+    """No instances that carry these tasks on one site take less of it."""
+    total = 0.0
+    for index in {task.function for task in tasks}:
+        load = sum(task.cpu for task in tasks if task.function == index) / (problem.weights.phi * STRETCH)
+        sizes = tuple(size.cpu for size in problem.functions[index].sizes) or (1,)
+        unit = _unit_of_sizes(sizes)
+        total += max(min(sizes), unit * math.ceil(load / unit - 1e-12) if unit else load)
+    return total * (1 - 1e-12)
+
+
+_unit_of_sizes = lru_cache(maxsize=64)(common_unit)

@@ -1,12 +1,15 @@
 """The `literal` algorithm: equations 1-11 with nothing pruned or relaxed. The baseline and test oracle."""
 
 from nfvpear.optimizer.clock import Clock, OutOfTime
-from nfvpear.optimizer.exact.cpsat import Goal, minimise
+from nfvpear.optimizer.exact.cpsat import Goal, Outcome, minimise
 from nfvpear.optimizer.exact.flows import FlowChain, everywhere
 from nfvpear.optimizer.exact.formulation import Formulation
 from nfvpear.optimizer.exact.program import Program
-from nfvpear.optimizer.plan import Incumbent, ranks
+from nfvpear.optimizer.plan import ranks
 from nfvpear.optimizer.problem import Problem
+from nfvpear.optimizer.workspace import Workspace
+
+SETTINGS = {"num_workers": 1, "linearization_level": 2}
 
 
 def formulate(problem: Problem, clock: Clock) -> Formulation:
@@ -19,30 +22,29 @@ def formulate(problem: Problem, clock: Clock) -> Formulation:
     return Formulation(program, problem, chains, lambda _: True, clock)
 
 
-def solve_literally(best: Incumbent, clock: Clock, seed: int) -> None:
-    problem = best.problem
-    settings = {"num_workers": 1, "linearization_level": 2, "random_seed": seed}
-
-    def improve(model: Formulation, goal: Goal) -> float:
-        outcome = minimise(model.program, goal, clock, settings)
-        if outcome.values is not None:
-            best.offer(model.read(outcome.values))
-        if not outcome.finished:
-            raise OutOfTime
-        return outcome.bound
-
-    model = formulate(problem, clock)
-    for rank in ranks(problem.demands):
-        model.admit_at_least({rank: round(-improve(model, Goal(model.admissions(rank))))})
-    best.admission_proven = True
-    best.raise_bound(improve(model, Goal(model.cost())))
-    held = [Goal(model.cost(), best.score.cost)]
-    outcome = minimise(
-        model.program,
-        Goal([(v, 1e4) for v, _ in model.instances()] + list(model.cpu())),
-        clock,
-        settings,
-        held,
-    )
+def solve_literally(space: Workspace) -> None:
+    """As printed, every chain is placed. Only if that can't be done is admission a question of its own."""
+    best, wanted = space.best, ranks(space.problem.demands)
+    model = formulate(space.problem, space.clock)
+    rows_without_quotas = len(model.program.rows)
+    model.admit_at_least(wanted)
+    outcome = _minimise(space, model, Goal(model.cost()))
+    if outcome.values is None and outcome.finished:
+        del model.program.rows[rows_without_quotas:]
+        for rank in wanted:
+            most = _minimise(space, model, Goal(model.admissions(rank)))
+            if not most.finished:
+                raise OutOfTime
+            model.admit_at_least({rank: round(-most.bound)})
+        best.admission_proven = True
+        outcome = _minimise(space, model, Goal(model.cost()))
     if outcome.values is not None:
-        best.offer(model.read(outcome.values))
+        best.admission_proven = True
+        best.raise_bound(best.score.cost if outcome.finished else outcome.bound)
+
+
+def _minimise(space: Workspace, model: Formulation, goal: Goal) -> Outcome:
+    outcome = minimise(model.program, goal, space.clock, SETTINGS | {"random_seed": space.seed})
+    if outcome.values is not None:
+        space.best.offer(model.read(outcome.values))
+    return outcome

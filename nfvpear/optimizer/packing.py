@@ -33,7 +33,7 @@ class Bins:
 
     def largest_first(self, tasks: Iterable[Task]) -> list[Task]:
         cpu, mbps = max(self.cpu_limit), min(self.mbps_limit, default=math.inf)
-        return sorted(tasks, key=lambda task: -max(task.cpu / cpu, task.mbps / mbps))
+        return sorted(tasks, key=lambda task: (-max(task.cpu / cpu, task.mbps / mbps), task))
 
 
 def pack(

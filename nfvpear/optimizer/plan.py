@@ -28,6 +28,8 @@ class Score(NamedTuple):
     cost: float
     instances: int
     cpu: float
+    late: int
+    """Chains that are over a soft delay bound."""
 
 
 @dataclass(frozen=True)
@@ -57,24 +59,26 @@ def fleet_cost(alpha: float, sizes: tuple[float, ...], old: tuple[float, ...]) -
     return len(sizes) - alpha * sum(min(sizes.count(size), old.count(size)) for size in set(old))
 
 
-def ranks(demands: Iterable[Demand]) -> list[Rank]:
-    return sorted({demand.rank for demand in demands}, reverse=True)
+def ranks(demands: Iterable[Demand]) -> dict[Rank, int]:
+    """How many chains there are of each rank, from the highest down."""
+    return dict(sorted(Counter([demand.rank for demand in demands]).items(), reverse=True))
 
 
 def score(problem: Problem, plan: Plan) -> Score:
     left_out: Counter[Rank] = Counter()
-    cost, instances, cpu = 0.0, 0, 0.0
+    cost, instances, cpu, late = 0.0, 0, 0.0, 0
     for demand, walk in zip(problem.demands, plan.walks, strict=True):
         if walk is None:
             left_out[demand.rank] += 1
         else:
             cost += walk_cost(problem, demand, walk)
+            late += is_late(problem, demand, walk)
     for pool, fleet in plan.fleets.items():
         cost += fleet_cost(problem.weights.alpha, fleet.sizes, problem.old_sizes.get(pool, ()))
         instances += len(fleet.sizes)
         cpu += sum(fleet.sizes)
     rejections = tuple(left_out[rank] for rank in ranks(problem.demands))
-    return Score(rejections, round(cost, COST_DIGITS), instances, round(cpu, COST_DIGITS))
+    return Score(rejections, round(cost, COST_DIGITS), instances, round(cpu, COST_DIGITS), late)
 
 
 def tasks_by_pool(problem: Problem, walks: Sequence[Walk | None]) -> dict[Pool, list[Task]]:
@@ -112,32 +116,5 @@ def walk_delay(problem: Problem, walk: Walk) -> float:
     return sum([delay[arc] for leg in walk.legs for arc in leg])
 
 
-class Incumbent:
-    """The best plan so far, and what is proven about it. It outlives a search that runs out of time."""
-
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-        self.plan = Plan([None] * len(problem.demands))
-        self.score = score(problem, self.plan)
-        self.impossible: dict[int, str] = {}
-        """Why a chain can't be placed even alone, for those of which that is known."""
-        self.admission_proven = False
-        self.bound = -math.inf
-        """No plan that admits as many chains of each rank costs less."""
-
-    def offer(self, plan: Plan) -> bool:
-        """Takes the plan if it is strictly better."""
-        offered = score(self.problem, plan)
-        if offered >= self.score:
-            return False
-        if offered.rejections != self.score.rejections:
-            self.bound = -math.inf
-        self.plan, self.score = plan, offered
-        return True
-
-    def raise_bound(self, bound: float) -> None:
-        self.bound = max(self.bound, bound)
-
-    @property
-    def optimal(self) -> bool:
-        return self.admission_proven and self.bound >= self.score.cost - 1e-7
+def is_late(problem: Problem, demand: Demand, walk: Walk) -> bool:
+    return walk_delay(problem, walk) > demand.delay_wish

@@ -63,6 +63,10 @@ class Demand:
     old: Walk
     """What still exists of its previous route, cut or padded to its present length."""
 
+    @property
+    def cpu(self) -> float:
+        return sum([task.cpu for task in self.tasks])
+
 
 class Problem:
     def __init__(
@@ -101,11 +105,26 @@ class Problem:
         ]
 
     @cached_property
-    def arcs_from(self) -> list[list[int]]:
-        arcs: list[list[int]] = [[] for _ in self.switch_index]
-        for arc, switch in enumerate(self.tail):
-            arcs[switch].append(arc)
-        return arcs
+    def neighbours(self) -> list[list[tuple[int, int]]]:
+        """For each switch, the switches one hop away and the arcs to them."""
+        found: list[list[tuple[int, int]]] = [[] for _ in self.switch_index]
+        for arc, (tail, head) in enumerate(zip(self.tail, self.head, strict=True)):
+            found[tail].append((head, arc))
+        return found
+
+    def joins(self, leg: Leg, start: int, end: int) -> bool:
+        """Whether the arcs are a simple path between the two switches."""
+        seen = [start]
+        for arc in leg:
+            if self.tail[arc] != seen[-1] or self.head[arc] in seen:
+                return False
+            seen.append(self.head[arc])
+        return seen[-1] == end
+
+    def old_shares(self, task: Task) -> Mapping[str, float]:
+        """The task's share on each previous instance, by id."""
+        route = self.previous.route_of.get(self.demands[task.chain].chain.id)
+        return route.steps[task.position].instances if route and task.position < len(route.steps) else {}
 
     def stops(self, demand: Demand, sites: tuple[int, ...]) -> list[int]:
         """The switches at which a chain's legs begin and end."""

@@ -47,6 +47,10 @@ class FlowChain:
         stays = [at[site] for at, site in zip(self.at, old.sites, strict=True) if site in at]
         return hops + [(variable, -weight * weights.gamma) for variable in stays]
 
+    def lateness(self) -> Terms:
+        """A soft delay bound is left to the local search."""
+        return []
+
     def arc_loads(self) -> Iterator[tuple[int, int, float]]:
         """Arc, variable and Mbit/s."""
         for on, rate in zip(self.on, self.demand.rates, strict=True):

@@ -1,13 +1,16 @@
 """Joins chains and pools into one program: what they share (equations 1 and 3), and the objectives."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Protocol
 
+from nfvpear.optimizer.capacity import common_unit
 from nfvpear.optimizer.clock import Clock
+from nfvpear.optimizer.distances import Array
 from nfvpear.optimizer.exact.pools import PoolModel
 from nfvpear.optimizer.exact.program import Program, Terms
-from nfvpear.optimizer.plan import Plan
+from nfvpear.optimizer.plan import Plan, Score
 from nfvpear.optimizer.problem import STRETCH, TOLERANCE, Demand, Pool, Problem, Rank, Task, Walk
 
 
@@ -18,6 +21,8 @@ class ChainModel(Protocol):
     """For each task, the variable that puts it on each site."""
 
     def cost(self) -> Terms: ...
+
+    def lateness(self) -> Terms: ...
 
     def arc_loads(self) -> Iterator[tuple[int, int, float]]: ...
 
@@ -60,11 +65,32 @@ class Formulation:
         routes = [term for chain in self.chains for term in chain.cost()]
         return routes + [term for pool in self.pools.values() for term in pool.cost()]
 
-    def instances(self) -> Terms:
-        return [(group.running, 1) for pool in self.pools.values() for group in pool.groups]
+    def ties(self, score: Score) -> tuple[Terms, float]:
+        """Instances, then their cpu, then late chains, as one whole objective; and its value for a score."""
+        cpu = [term for pool in self.pools.values() for term in pool.cpu()]
+        late = [term for chain in self.chains for term in chain.lateness()]
+        unit = common_unit([score.cpu, *(amount for _, amount in cpu)]) or 1e-3
+        per_cpu = (len(self.chains) + 1 if late or score.late else 1) / unit
+        most_cpu = min(sum(self.problem.site_cpu), sum(a * self.program.upper[v] for v, a in cpu))
+        per_instance = math.ceil(per_cpu * (max(most_cpu, score.cpu) + unit))
+        terms = [(group.running, per_instance) for pool in self.pools.values() for group in pool.groups]
+        reached = per_instance * score.instances + per_cpu * score.cpu + score.late
+        return [*terms, *((variable, per_cpu * amount) for variable, amount in cpu), *late], reached
 
-    def cpu(self) -> Terms:
-        return [term for pool in self.pools.values() for term in pool.cpu()]
+    def bound_site_costs(self, tolls: Array, least: Array) -> None:
+        """No site collects more in tolls than its instances cost, less `least`.
+
+        Every plan keeps these rows, and with them the linear relaxation is as tight as the Lagrangian.
+        """
+        rows: defaultdict[int, list[tuple[int, float]]] = defaultdict(list)
+        places = [at for chain in self.chains for at in chain.at]
+        for at, toll in zip(places, tolls.tolist(), strict=True):
+            for site, variable in at.items():
+                rows[site].append((variable, toll[site]))
+        for (site, _), pool in self.pools.items():
+            rows[site] += [(variable, -cost) for variable, cost in pool.cost()]
+        for site, terms in rows.items():
+            self.program.cut(terms, -least[site])
 
     def read(self, values: Sequence[int]) -> Plan:
         walks: list[Walk | None] = [None] * len(self.problem.demands)

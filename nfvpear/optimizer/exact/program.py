@@ -10,6 +10,7 @@ Terms = Sequence[tuple[int, float]]
 """Variables with their coefficients."""
 FINEST = 2.0**40
 """Amounts that are no short decimals are rounded to this part of the largest in their row."""
+CUT_STEPS = 1000
 
 
 class Row(NamedTuple):
@@ -67,6 +68,14 @@ class Program:
             scale = FINEST / total
             whole = [math.ceil(a * scale * (1 + TOLERANCE if a < 0 else 1)) for a in amounts]
         self.rows.append(Row([variable for variable, _ in (*loads, *capacities)], whole, None, 0))
+
+    def cut(self, terms: Terms, ceiling: float) -> None:
+        """sum(terms) <= ceiling, loosened by rounding: for a row that the others imply."""
+        scale = CUT_STEPS / max([1, *(abs(amount) for _, amount in terms)])
+        whole = {variable: 0 for variable, _ in terms}
+        for variable, amount in terms:
+            whole[variable] += math.floor(amount * scale)
+        self.rows.append(Row(list(whole), list(whole.values()), None, math.floor(ceiling * scale + 1e-3)))
 
 
 def decimal_scale(amounts: Sequence[float], largest: float) -> float | None:

@@ -1,0 +1,1 @@
+"""A Lagrangian lower bound, and the choices that it rules out."""

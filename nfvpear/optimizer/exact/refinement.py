@@ -1,0 +1,69 @@
+"""Checks the answer of a relaxed program against what it left out, and notes what to put back."""
+
+from nfvpear.optimizer.local.fleets import Seating
+from nfvpear.optimizer.plan import Fleet, Plan, arc_loads, overloaded_arcs, tasks_by_pool, traffic, walk_cost
+from nfvpear.optimizer.problem import Pool, Problem, Walk
+from nfvpear.optimizer.routing import Router
+
+
+class Refinement:
+    def __init__(self, problem: Problem, router: Router, seating: Seating) -> None:
+        self._problem, self._router, self._seating = problem, router, seating
+        self.flows = {d.index for d in problem.demands if problem.weights.beta > 1 and any(d.old.legs)}
+        """Chains to be routed by the program. The router can't weigh hops that are a gain."""
+        self.packed: set[Pool] = set()
+        """Pools to be packed by the program, instance by instance."""
+
+    @property
+    def size(self) -> int:
+        return len(self.flows) + len(self.packed)
+
+    def mend(self, relaxed: Plan) -> Plan | None:
+        """A valid plan on the same sites, if one is easily found."""
+        walks, fleets = self._routed(list(relaxed.walks)), self._seated(relaxed)
+        return None if walks is None or fleets is None else Plan(walks, fleets)
+
+    def _routed(self, walks: list[Walk | None]) -> list[Walk | None] | None:
+        problem, stranded = self._problem, set()
+        for demand, walk in zip(problem.demands, walks, strict=True):
+            if walk and not walk.legs:
+                walks[demand.index] = self._router.cheapest(demand, walk.sites)
+                if walks[demand.index] is None:
+                    stranded.add(demand.index)
+        overloaded = overloaded_arcs(problem, walks)
+        crossing = [
+            (demand, walk)
+            for demand, walk in zip(problem.demands, walks, strict=True)
+            if overloaded and walk and any(arc in overloaded for arc, _ in arc_loads(demand, walk))
+        ]
+        self.flows |= stranded | {demand.index for demand, _ in crossing}
+        if stranded:
+            return None
+        # Each round moves the one chain that it costs least to take off the overloaded links.
+        while overloaded:
+            mbps, detours = traffic(problem, walks), []
+            for demand, walk in crossing:
+                loads = arc_loads(demand, walk)
+                if walks[demand.index] is walk and any(arc in overloaded for arc, _ in loads):
+                    others = mbps.copy()
+                    for arc, rate in loads:
+                        others[arc] -= rate
+                    if detour := self._router.around(demand, walk.sites, others):
+                        dearer = walk_cost(problem, demand, detour) - walk_cost(problem, demand, walk)
+                        detours.append((dearer, demand.index, detour))
+            if not detours:
+                return None
+            _, index, walks[index] = min(detours)
+            overloaded = overloaded_arcs(problem, walks)
+        return walks
+
+    def _seated(self, relaxed: Plan) -> dict[Pool, Fleet] | None:
+        fleets, failed = dict(relaxed.fleets), set()
+        for pool, tasks in tasks_by_pool(self._problem, relaxed.walks).items():
+            sizes, seats = fleets[pool]
+            if seats is None and len(sizes) > 1 and not self._problem.functions[pool[1]].split:
+                fleets[pool] = Fleet(sizes, self._seating.seat(pool, sizes, tasks))
+                if fleets[pool].seats is None:
+                    failed.add(pool)
+        self.packed |= failed
+        return None if failed else fleets

@@ -1,0 +1,63 @@
+"""The best plan so far, and what is proven about it. It outlives a search that runs out of time."""
+
+import math
+
+from nfvpear.optimizer.floors import cost_grain
+from nfvpear.optimizer.plan import COST_DIGITS, Plan, Score, ranks, score
+from nfvpear.optimizer.problem import Problem
+
+PRECISION = 1e-7
+"""Costs that are no multiples of a short decimal are proven to this."""
+
+
+class Incumbent:
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.plan = Plan([None] * len(problem.demands))
+        self.score = Score(tuple(ranks(problem.demands).values()), 0, 0, 0, 0)
+        self.impossible: dict[int, str] = {}
+        """Why a chain can't be placed even alone, for those of which that is known."""
+        self.admission_proven = False
+        self.bound = -math.inf
+        """No plan that admits as many chains of each rank costs less."""
+        self._grain = cost_grain(problem)
+        self._floor = -math.inf
+
+    @property
+    def to_beat(self) -> float:
+        """The most that a cheaper plan can cost."""
+        return self.score.cost - max(self._grain, PRECISION)
+
+    @property
+    def cheapest(self) -> bool:
+        """Whether no plan that admits as many chains is cheaper."""
+        return self.bound > self.to_beat + PRECISION / 10
+
+    @property
+    def optimal(self) -> bool:
+        return self.admission_proven and self.cheapest
+
+    def offer(self, plan: Plan, known: Score | None = None) -> None:
+        """Takes the plan if it is strictly better."""
+        offered = known or score(self.problem, plan)
+        if offered < self.score:
+            if offered.rejections != self.score.rejections:
+                self.bound = -math.inf
+            self.plan, self.score = plan, offered
+            self._apply_floor()
+
+    def set_floor(self, floor: float) -> None:
+        """A lower bound for the plans that place every chain but the impossible ones."""
+        self._floor = floor
+        self._apply_floor()
+
+    def raise_bound(self, bound: float) -> None:
+        if self._grain and math.isfinite(bound):
+            noise = PRECISION + 1e-12 * abs(bound)
+            bound = round(math.ceil((bound - noise) / self._grain) * self._grain, COST_DIGITS)
+        self.bound = max(self.bound, bound)
+
+    def _apply_floor(self) -> None:
+        if sum(self.score.rejections) == len(self.impossible):
+            self.admission_proven = True
+            self.raise_bound(self._floor)

@@ -1,0 +1,1 @@
+"""Local search: builds a valid plan quickly, and improves it a few chains at a time."""

@@ -1,0 +1,177 @@
+"""Finds a good walk for one chain, given all that is placed: a beam search over its tasks."""
+
+import math
+from collections.abc import Sequence
+from random import Random
+
+import numpy as np
+from scipy.sparse.csgraph import dijkstra
+
+from nfvpear.optimizer.distances import FAR, Array, Distances, Row
+from nfvpear.optimizer.local.layout import Layout
+from nfvpear.optimizer.plan import is_late, walk_cost
+from nfvpear.optimizer.problem import STRETCH, Demand, Task, Walk
+from nfvpear.optimizer.routing import Router
+
+Nearby = Sequence[tuple[float, int]]
+"""Sites for one task, each with the least that a route by it costs, cheapest first."""
+NEAREST_SITES = 40
+BEAM = 5
+WIDE_BEAM = 24
+CONCENTRATION_REWARD = 0.5
+"""Filling one pool and draining another changes no cost, but is how an instance is saved later."""
+NOISE = 0.1
+
+
+class Inserter:
+    def __init__(self, layout: Layout, distances: Distances, router: Router, rng: Random) -> None:
+        self.layout, self._problem = layout, layout.problem
+        self._distances, self._router, self._rng = distances, router, rng
+        self._nearby: dict[int, list[Nearby]] = {}
+        self._short_of_time: set[int] = set()
+        """Chains whose delay bound has been in the way. Only for those are delays worth computing."""
+
+    def nearby(self, demand: Demand) -> list[Nearby]:
+        if demand.index not in self._nearby:
+            reachable = self._in_time(demand) if demand.index in self._short_of_time else None
+            self._nearby[demand.index] = self._by_price(demand, reachable, NEAREST_SITES)
+        return self._nearby[demand.index]
+
+    def find(self, demand: Demand, ceiling: float = math.inf) -> Walk | None:
+        """Looks at the nearest sites, for a walk that adds less than `ceiling` to the cost."""
+        return self._best(demand, self._beam(demand, self.nearby(demand), BEAM, ceiling))
+
+    def find_anywhere(self, demand: Demand) -> Walk | None:
+        """Looks at every site that the free links reach in time."""
+        self._short_of_time.add(demand.index)
+        everywhere = self._by_price(demand, self._over_free_links(demand), None)
+        return self._best(demand, self._beam(demand, everywhere, WIDE_BEAM, math.inf))
+
+    def _by_price(self, demand: Demand, reachable: Array | None, most: int | None) -> list[Nearby]:
+        distances, old, found = self._distances, demand.old, []
+        known: dict[object, Nearby] = {}
+        for task in demand.tasks:
+            allowed = self._problem.allowed[task.function]
+            before, after = sum(old.legs[: task.position + 1], ()), sum(old.legs[task.position + 1 :], ())
+            key = (before, after, old.sites[task.position], id(allowed))
+            if key not in known:
+                by_switch = np.add(
+                    distances.prices(demand.source, before),
+                    distances.prices(demand.target, after, inbound=True),
+                    dtype=float,
+                )
+                if reachable is not None:
+                    by_switch[~reachable] = FAR
+                prices = by_switch[distances.site_switch]
+                usable = np.flatnonzero(prices < FAR)
+                if len(allowed) < len(prices):
+                    usable = usable[np.isin(usable, list(allowed))]
+                if old.sites[task.position] >= 0:
+                    prices[old.sites[task.position]] -= self._problem.weights.gamma
+                order = usable[np.argsort(prices[usable], kind="stable")[:most]]
+                known[key] = list(zip((demand.weight * prices[order]).tolist(), order.tolist(), strict=True))
+            found.append(known[key])
+        return found
+
+    def _in_time(self, demand: Demand) -> Array:
+        fastest = self._distances.fastest
+        return np.asarray(np.add(fastest(demand.source), fastest(demand.target)) <= demand.delay_limit)
+
+    def _over_free_links(self, demand: Demand) -> Array:
+        free = np.array(self._problem.bandwidth) * STRETCH - self.layout.traffic
+        if demand.chain.symmetric:
+            free = np.minimum(free, free[np.arange(len(free)) ^ 1])
+        graph = self._distances.graph(self._distances.delay, free >= min(demand.rates))
+        delays = dijkstra(graph, indices=demand.source) + dijkstra(graph.T, indices=demand.target)
+        return np.asarray(np.isfinite(delays) & (delays <= demand.delay_limit))
+
+    def _shortlist(self, task: Task, nearby: Nearby, width: int, ceiling: float) -> dict[int, float]:
+        """The most promising sites for a task, with what it would add to their instances."""
+        layout, random = self.layout, self._rng.random
+        loads, per_square, extra_cost = layout.loads[task.function], layout.per_square, layout.extra_cost
+        found: list[tuple[float, int, float]] = []
+        for price, site in nearby:
+            if price >= ceiling:
+                break
+            extra = extra_cost(site, task)
+            if extra < math.inf:
+                reward = CONCENTRATION_REWARD * task.cpu * (2 * loads[site] + task.cpu) * per_square[site]
+                extra += NOISE * random() - reward
+                found.append((price + extra, site, extra))
+                if len(found) == width:
+                    ceiling = min(ceiling, max(found)[0])
+        found.sort()
+        return {site: extra for _, site, extra in found[: width + 1]}
+
+    def _beam(
+        self, demand: Demand, nearby: Sequence[Nearby], width: int, ceiling: float
+    ) -> list[tuple[float, float, tuple[int, ...]]]:
+        """Choices of sites, best first, each with its estimated cost and the instances' part of that."""
+        distances, switch_of, weight = self._distances, self._problem.site_switch, demand.weight
+        stay_gain = weight * self._problem.weights.gamma
+        timed = demand.index in self._short_of_time and demand.delay_limit < math.inf
+        home: Row = distances.fastest(demand.target) if timed else ()
+        beam: list[tuple[float, float, float, float, int, tuple[int, ...]]] = [
+            (0, 0, 0, 0, demand.source, ())
+        ]
+        for task, sites_nearby in zip(demand.tasks, nearby, strict=True):
+            k, grown = task.position, []
+            shortlist = self._shortlist(task, sites_nearby, width, ceiling + stay_gain * len(demand.tasks))
+            to_go = distances.prices(demand.target, sum(demand.old.legs[k + 1 :], ()), inbound=True)
+            for _, paid, extras, waited, switch, sites in beam:
+                prices = distances.prices(switch, demand.old.legs[k])
+                delays = distances.fastest(switch) if timed else home
+                choices = shortlist | self._beside_itself(demand, task, sites) if sites else shortlist
+                for site, extra in choices.items():
+                    there = switch_of[site]
+                    delay = waited + delays[there] if timed else 0
+                    if extra < math.inf and not (timed and delay + home[there] > demand.delay_limit):
+                        cost = paid + weight * prices[there] + extra
+                        if site == demand.old.sites[k]:
+                            cost -= stay_gain
+                        grown.append(
+                            (cost + weight * to_go[there], cost, extras + extra, delay, there, (*sites, site))
+                        )
+            grown.sort()
+            beam = grown[:width]
+        return [(estimate, extras, sites) for estimate, _, extras, _, _, sites in beam]
+
+    def _beside_itself(self, demand: Demand, task: Task, sites: tuple[int, ...]) -> dict[int, float]:
+        """What the task adds on the sites of the chain's earlier tasks."""
+        layout, extras = self.layout, {}
+        for site in sites:
+            earlier = [other for other, where in zip(demand.tasks, sites, strict=False) if where == site]
+            extra = layout.extra_cost_of_all(site, [*earlier, task])
+            if extra < math.inf:
+                extra -= (
+                    layout.extra_cost_of_all(site, earlier)
+                    if earlier[1:]
+                    else layout.extra_cost(site, earlier[0])
+                )
+                load = layout.loads[task.function][site] + sum(
+                    [t.cpu for t in earlier if t.function == task.function]
+                )
+                extra += (
+                    NOISE / 2
+                    - CONCENTRATION_REWARD * task.cpu * (2 * load + task.cpu) * layout.per_square[site]
+                )
+            extras[site] = extra if extra > -math.inf else math.inf
+        return extras
+
+    def _best(self, demand: Demand, choices: list[tuple[float, float, tuple[int, ...]]]) -> Walk | None:
+        best, least = None, math.inf
+        for estimate, extras, sites in choices:
+            if estimate >= least - 1e-9:
+                break
+            walk = self._router.around(demand, sites, self.layout.traffic)
+            if walk is None:
+                if demand.index not in self._short_of_time:
+                    self._short_of_time.add(demand.index)
+                    self._nearby.pop(demand.index, None)
+                continue
+            cost = extras + walk_cost(self._problem, demand, walk)
+            if demand.chain.penalty_per_ms is not None and is_late(self._problem, demand, walk):
+                cost += NOISE * len(sites)
+            if cost < least:
+                best, least = walk, cost
+        return best
