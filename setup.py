@@ -34,7 +34,7 @@ setup(
         "zeep>=4.3",
     ],
     extras_require={
-        "test": ["httpx>=0.27", "hypothesis>=6.100", "pytest>=8"],
+        "test": ["hypothesis>=6.100", "pytest>=8"],
         "lint": ["mypy>=2.5,<2.6", "ruff>=0.17,<0.18", "types-PyYAML", "types-requests"],
     },
     entry_points={

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import hashlib
+import time
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -36,9 +37,20 @@ class Hierarchy:
             (group / "cpu.max").write_text(f"{quota} {period}")
         (group / "cgroup.procs").write_text(str(pid))
 
-    def remove(self, name: str) -> None:
+    def lift(self, name: str) -> None:
+        """Even ending takes CPU, and on a small quota that is slow."""
+        setting, unlimited = ("cpu.cfs_quota_us", "-1") if self.version == 1 else ("cpu.max", "max")
         with contextlib.suppress(OSError):
-            (self.root / name).rmdir()
+            (self.root / name / setting).write_text(unlimited)
+
+    def remove(self, name: str) -> None:
+        """A process stays in its group for a moment after it is last seen elsewhere."""
+        group, deadline = self.root / name, time.monotonic() + 5
+        while group.exists() and time.monotonic() < deadline:
+            try:
+                group.rmdir()
+            except OSError:
+                time.sleep(0.01)
 
 
 def find_hierarchy(mounts: Path = Path("/proc/thread-self/mounts")) -> Hierarchy | None:

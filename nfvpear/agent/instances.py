@@ -61,6 +61,8 @@ class Instance:
             raise
 
     def disable(self) -> None:
+        if hierarchy := cgroups.find_hierarchy():
+            hierarchy.lift(self.cgroup)
         for stop_signal, patience_s in ((signal.SIGTERM, 1), (signal.SIGKILL, 5)):
             if pid := self._pid():
                 with contextlib.suppress(ProcessLookupError):
@@ -70,7 +72,7 @@ class Instance:
                 time.sleep(0.005)
         for device in self.devices:
             interfaces.delete(device)
-        if hierarchy := cgroups.find_hierarchy():
+        if hierarchy:
             hierarchy.remove(self.cgroup)
 
     def remove(self) -> None:

@@ -35,7 +35,7 @@ def assemble(site: Site, tables: Tables, platform_url: str | None, cleanup: Exit
         History(site.folder / "events.json", "events"),
         History(site.folder / "metrics.json", "samples"),
     )
-    cleanup.callback(lambda: site.is_gone() or metrics.write())
+    cleanup.callback(lambda: None if site.is_gone() else metrics.write())
     solver = cleanup.enter_context(closing(SolverProcess()))
     if not platform_url:
         platform_url = PlatformServer(ProcessDriver(site), list(scenario.npop_named)).url

@@ -109,8 +109,9 @@ class Controller:
         def propose(state: State) -> Proposal:
             if (npop in state.drained) == is_drained:
                 return Proposal(state)
-            after = self._planning.replan(replace(state, drained=tuple(sorted(set(state.drained) ^ {npop}))))
-            after = self._planning.sparing(state, after, f"cannot drain {npop}")
+            after = replace(state, drained=tuple(sorted(set(state.drained) ^ {npop})))
+            if is_drained or state.placement.rejected:
+                after = self._planning.sparing(state, self._planning.replan(after), f"cannot drain {npop}")
             kind, reason = ("drain", "was drained") if is_drained else ("undrain", "is back in use")
             return Proposal(after, kind, f"N-PoP {npop} {reason}")
 

@@ -15,7 +15,8 @@ from nfvpear.platform.driver import Driver, FunctionRefused, InstanceSpec, Insta
 from nfvpear.steering.rules import RuleSet
 
 log = logging.getLogger(__name__)
-T, R = TypeVar("T"), TypeVar("R")
+T = TypeVar("T")
+R = TypeVar("R")
 PARALLEL_CALLS = 8
 
 
@@ -37,7 +38,6 @@ class Provisioner:
         self._scenario, self._catalogue, self._platform, self._tables = scenario, catalogue, platform, tables
         self._unswept = set(scenario.npop_named)
         """N-PoPs that may hold instances that we don't want. At first, that is any."""
-        self._longest_delay_s = max((link.delay_ms for link in scenario.links), default=0) / 1000
 
     def converge(self, placement: Placement, rules: RuleSet, switched: Callable[[], None]) -> list[str]:
         """Brings the network to the placement, from wherever it is. Returns what it did, in words.
@@ -55,7 +55,7 @@ class Provisioner:
         _in_parallel(self._start, work.start)
         self._tables.switch_over(rule_work)
         switched()
-        self._tables.retire(rule_work, self._longest_delay_s)
+        self._tables.retire(rule_work)
         _in_parallel(lambda status: self._platform.remove(status.npop, status.id), work.stop)
         self._unswept = needed | {npop for npop, statuses in found.items() if statuses is None}
         done = [f"started {spec.id}" for spec in work.start] + [

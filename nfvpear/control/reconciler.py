@@ -92,7 +92,10 @@ class Reconciler:
         began, wanted = time.monotonic(), self._stored.with_scenario_edits(self._planning.scenario.chains)
         while True:
             state = wanted
-            if wanted.placement.rejected or self._planning.faults(wanted):
+            unusable = any(
+                instance.function in self._catalogue.broken for instance in wanted.placement.instances
+            )
+            if unusable or wanted.placement.rejected or self._planning.faults(wanted):
                 state = self._planning.replan(wanted)
             try:
                 self._converge(self._deployment(state))

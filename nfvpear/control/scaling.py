@@ -56,6 +56,7 @@ class Scaler:
         """Multiplies the calm that scaling in waits for. It grows when load keeps coming back."""
         self._shrank_at = self._grew_at = -math.inf
         self._next_growth = self._next_shrink = self._failures = self._rehashes = 0
+        self._moved_at: deque[int] = deque(maxlen=3)
         self._busy: frozenset[str] = frozenset()
         self.may_have_slack = False
         """Set it when a chain has left or changed."""
@@ -185,7 +186,7 @@ class Scaler:
         return state.with_demands(demands)
 
     def _tidied(self, state: State, favoured: Collection[str]) -> State | None:
-        """A layout that cares for its running cost far more than for staying put, if it is worth the change."""
+        """A layout that weighs running cost far above staying put, if it is worth the change."""
         old = self._weights
         weights = replace(old, alpha=0, beta=old.beta * STICKINESS, gamma=old.gamma * STICKINESS)
         silent = {chain.id: SILENT_WEIGHT for chain in state.chains if favoured and chain.id not in favoured}
@@ -194,7 +195,9 @@ class Scaler:
         return after if worthwhile and not evicted(state, after) else None
 
     def _follow_traffic(self, state: State) -> Proposal | None:
-        if not (recent := self._recent(self._calm)):
+        # Traffic that keeps changing sides has to stay longer before it is followed again.
+        lately = sum(self._now - at <= 4 * self._calm * LONGEST_PATIENCE for at in self._moved_at)
+        if not (recent := self._recent(self._calm * 4 ** max(0, lately - 1))):
             return None
         was_busy, busy = self._busy, set()
         for route in state.placement.chains:
@@ -207,8 +210,11 @@ class Scaler:
         after = self._tidied(self._relaxed(state, list(self._window)[-self._calm * self._patience :]), busy)
         if not after or (saved := _hops(state.placement, busy) - _hops(after.placement, busy)) <= 0:
             return None
+        if len(after.placement.instances) - len(state.placement.instances) >= saved:
+            return None
+        self._moved_at.append(self._now)
         reason = f"the traffic is now on {', '.join(sorted(busy))}; hops saved: {saved}"
-        return Proposal(replace(after, favoured=tuple(sorted(busy))), "move", reason)
+        return Proposal(replace(after, favoured=tuple(sorted(busy))), "migrate", reason)
 
     def _shrink(self, state: State) -> Proposal | None:
         recent = self._recent(self._calm * self._patience)

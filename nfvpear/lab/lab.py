@@ -155,7 +155,8 @@ class Lab:
             env={**self.environment, **(environment or {})},
             cwd=bundled.IMPORT_ROOT,
             start_new_session=True,
-            **({"stdin": subprocess.DEVNULL} | options),
+            stdin=options.pop("stdin", subprocess.DEVNULL),
+            **options,
         )
         self._cleanup.callback(end, process)
         return process

@@ -9,6 +9,8 @@ from nfvpear.lab import udp
 from nfvpear.lab.lab import Lab, expect
 
 IN_FLIGHT_S = 0.5
+TICK_S = 0.01
+"""Packets leave in bursts. Spaced evenly, they cost a function more in waking up than in work."""
 
 
 @dataclass(frozen=True)
@@ -27,15 +29,13 @@ class Tally:
 class Stream:
     """Silent until `set` is called."""
 
-    def __init__(
-        self, lab: Lab, source: str, target: str, port: int = 5001, address: str | None = None
-    ) -> None:
+    def __init__(self, lab: Lab, source: str, target: str, port: int = 5001, tick_s: float = TICK_S) -> None:
         def start(node: str, *arguments: str) -> subprocess.Popen[str]:
             command = sys.executable, "-IS", udp.__file__, *arguments
             return lab.popen(node, *command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
 
         self._receiver = start(target, "receive", str(port))
-        self._sender = start(source, "send", address or lab.address(target), str(port))
+        self._sender = start(source, "send", lab.address(target), str(port), str(tick_s))
         for process in (self._receiver, self._sender):
             expect(
                 process.stdout and process.stdout.readline() == "ready\n", "the traffic generator to start"

@@ -1,7 +1,7 @@
 """Sends or counts UDP packets on a testbed host. It runs by path, with the standard library alone.
 
     udp.py receive PORT
-    udp.py send ADDRESS PORT    each line of input, `FLOWS PACKETS_PER_S`, sets the load
+    udp.py send ADDRESS PORT TICK_S    each line of input, `FLOWS PACKETS_PER_S`, sets the load
 
 Either says "ready", runs until its input closes or ten minutes pass, and prints how many packets.
 """
@@ -16,7 +16,6 @@ import time
 LONGEST_S = 600
 PAYLOAD = bytes(200)
 FIRST_SOURCE_PORT = 40000
-TICK_S = 0.002
 SO_RCVBUFFORCE = 33
 
 
@@ -37,13 +36,13 @@ def receive(port: int) -> int:
     return count
 
 
-def send(address: str, port: int) -> int:
+def send(address: str, port: int, tick_s: float) -> int:
     sockets: list[socket.socket] = []
     count, flows, rate, owed, last = 0, 0, 0.0, 0.0, time.monotonic()
     deadline = last + LONGEST_S
     print("ready", flush=True)
     while last < deadline:
-        if select.select([0], [], [], TICK_S)[0]:
+        if select.select([0], [], [], tick_s)[0]:
             if not (words := os.read(0, 4096).split()):
                 break
             flows, rate = int(words[-2]), float(words[-1])
@@ -53,7 +52,7 @@ def send(address: str, port: int) -> int:
                     sockets[-1].bind(("", FIRST_SOURCE_PORT + len(sockets)))
         now = time.monotonic()
         # Time lost to a stall is not made up for, since that would be a burst.
-        owed, last = owed + rate * min(now - last, 0.02), now
+        owed, last = owed + rate * min(now - last, tick_s + 0.02), now
         while owed >= 1 and flows:
             sockets[count % flows].sendto(PAYLOAD, (address, port))
             count, owed = count + 1, owed - 1
@@ -61,4 +60,7 @@ def send(address: str, port: int) -> int:
 
 
 if __name__ == "__main__":
-    print(receive(int(sys.argv[2])) if sys.argv[1] == "receive" else send(sys.argv[2], int(sys.argv[3])))
+    if sys.argv[1] == "receive":
+        print(receive(int(sys.argv[2])))
+    else:
+        print(send(sys.argv[2], int(sys.argv[3]), float(sys.argv[4])))

@@ -30,7 +30,8 @@ class SwitchApp(OSKenApp):
         self.site = site
         self.scenario: Scenario = site.scenario
         self._connections = Connections(datapath_ids(site.scenario))
-        self.tables = Tables(self._connections)
+        slowest_link_ms = max((link.delay_ms for link in site.scenario.links), default=0)
+        self.tables = Tables(self._connections, slowest_link_ms / 1000)
 
     def start(self) -> Any:
         super().start()

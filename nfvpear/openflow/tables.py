@@ -33,8 +33,8 @@ class RuleCount:
 
 
 class Tables:
-    def __init__(self, connections: Connections) -> None:
-        self._connections = connections
+    def __init__(self, connections: Connections, slowest_link_s: float) -> None:
+        self._connections, self._slowest_link_s = connections, slowest_link_s
         self._known: dict[str, tuple[Any, Installed]] = {}
         """What each switch holds, and the session in which we learnt it."""
 
@@ -71,13 +71,13 @@ class Tables:
                 self._known[rule.switch][1].priorities[rule.cookie] = rule.priority
         self._remove_rules(work.remove_ingress)
 
-    def retire(self, work: RuleWork, delay_s: float) -> None:
-        """Waits until the old routes are empty, and removes them. `delay_s` is the slowest link's."""
+    def retire(self, work: RuleWork) -> None:
+        """Waits until the old routes are empty, and removes them."""
         if work.drain_then_remove:
-            deadline = time.monotonic() + delay_s + LONGEST_DRAIN_S
+            deadline = time.monotonic() + self._slowest_link_s + LONGEST_DRAIN_S
             before, now = None, self._packets(work.drain_then_remove)
             while now != before and time.monotonic() < deadline:
-                time.sleep(QUIET_S + delay_s)
+                time.sleep(QUIET_S + self._slowest_link_s)
                 before, now = now, self._packets(work.drain_then_remove)
         self._remove_rules(work.drain_then_remove)
         self._change([(switch, messages.remove_group(group)) for switch, group in work.remove_groups])

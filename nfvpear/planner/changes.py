@@ -47,10 +47,10 @@ def diff(running: Placement, proposed: Placement) -> list[Change]:
     return changes + [Change("stop", i.id, _describe(i)) for i in running.instances if i not in new]
 
 
-def is_worthwhile(changes: list[Change], min_changes: int, mends_violation: bool = False) -> bool:
-    """`min_changes` discards only a plan that does no more than save cost."""
+def is_worthwhile(changes: list[Change], min_changes: int) -> bool:
+    """For a plan that mends no violation: `min_changes` discards it if all it does is save cost."""
     admits = any(change.action == "admit" for change in changes)
-    return bool(changes) and (mends_violation or admits or len(changes) >= min_changes)
+    return bool(changes) and (admits or len(changes) >= min_changes)
 
 
 def with_fresh_ids(running: Placement, proposed: Placement, number: int) -> tuple[Placement, int]:

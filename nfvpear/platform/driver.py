@@ -31,7 +31,8 @@ class InstanceSpec:
     @property
     def fingerprint(self) -> str:
         """Differs whenever a running instance would have to be replaced to match."""
-        return hashlib.sha256(json.dumps(asdict(self), sort_keys=True).encode()).hexdigest()[:16]
+        content = json.dumps(asdict(self) | {"cores": float(self.cores)}, sort_keys=True)
+        return hashlib.sha256(content.encode()).hexdigest()[:16]
 
 
 @dataclass(frozen=True)

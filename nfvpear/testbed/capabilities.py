@@ -70,7 +70,7 @@ def _has_macvlan() -> bool:
 
 
 def with_cgroups(work: Callable[[cgroups.Hierarchy], None]) -> bool:
-    """Runs `work` on the CPU controller, even under `ip netns exec`, which hides it. False if there is none."""
+    """Runs `work` on the CPU controller, even where `ip netns exec` hides it. False if there is none."""
 
     def mounted() -> bool:
         if not cgroups.find_hierarchy():

@@ -7,7 +7,7 @@ import signal
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
@@ -133,8 +133,9 @@ def _remove(folder: Path) -> bool:
             folder.rmdir()
         return False
     with _uninterrupted():
+        _each_cgroup(folder, cgroups.Hierarchy.lift)
         _end_processes(record)
-        capabilities.with_cgroups(lambda hierarchy: _remove_cgroups(hierarchy, folder))
+        _each_cgroup(folder, cgroups.Hierarchy.remove)
         # Moved first, since a controller that is still running may be writing into it.
         doomed = folder.rename(folder.with_name(f".removing-{record.mark}"))
         shutil.rmtree(doomed, ignore_errors=True)
@@ -143,26 +144,33 @@ def _remove(folder: Path) -> bool:
 
 def _end_processes(record: TestbedRecord) -> None:
     """Interfaces, switches and mounts end with the last process in their namespace."""
+    # The supervisor ends the rest when asked, and reaps them. After a crash that is left to us.
+    for stop_signal in (signal.SIGTERM, signal.SIGKILL):
+        if record.is_running():
+            with contextlib.suppress(ProcessLookupError):
+                os.kill(record.supervisor, stop_signal)
+        deadline = time.monotonic() + STOP_PATIENCE_S / 4
+        while record.is_running() and time.monotonic() < deadline:
+            time.sleep(0.02)
     deadline = time.monotonic() + STOP_PATIENCE_S
-    spared = {os.getpid(), record.supervisor if record.is_running() else 0}
+    left: dict[int, str | None] = {}
     while True:
-        # The supervisor goes last, so that it can reap the rest, unless it is still starting more.
-        others = [pid for pid in namespaces.marked_processes(record.mark) if pid not in spared]
-        supervisor = [record.supervisor] if record.is_running() and not (others and record.ready) else []
-        if not others and not supervisor:
+        # A process leaves its namespaces a moment before it ends.
+        left |= {pid: processes.identity(pid) for pid in namespaces.kill_marked(record.mark)}
+        if not (left := {pid: was for pid, was in left.items() if was and was == processes.identity(pid)}):
             break
         if time.monotonic() > deadline:
-            raise NfvpearError(f"processes {others + supervisor} of the testbed will not end")
-        for pid in supervisor + others:
-            with contextlib.suppress(ProcessLookupError):
-                os.kill(pid, signal.SIGKILL)
-        time.sleep(0.1)
+            raise NfvpearError(f"processes {list(left)} of the testbed will not end")
+        time.sleep(0.05)
     with contextlib.suppress(ChildProcessError):
         if record.supervisor:
             os.waitpid(record.supervisor, os.WNOHANG)
 
 
-def _remove_cgroups(hierarchy: cgroups.Hierarchy, folder: Path) -> None:
-    for agent_home in folder.glob("npops/*/.nfvpear"):
-        for group in hierarchy.root.glob(cgroups.name_prefix(agent_home) + "*"):
-            hierarchy.remove(group.name)
+def _each_cgroup(folder: Path, action: Callable[[cgroups.Hierarchy, str], None]) -> None:
+    def visit(hierarchy: cgroups.Hierarchy) -> None:
+        for agent_home in folder.glob("npops/*/.nfvpear"):
+            for group in hierarchy.root.glob(cgroups.name_prefix(agent_home) + "*"):
+                action(hierarchy, group.name)
+
+    capabilities.with_cgroups(visit)

@@ -4,6 +4,7 @@ import contextlib
 import ctypes
 import os
 import secrets
+import signal
 import subprocess
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -84,8 +85,16 @@ def is_marked(pid: int, mark: str) -> bool:
     return all(f" {address}\n" in routes for address in mark.split("-"))
 
 
-def marked_processes(mark: str) -> list[int]:
-    return [int(name) for name in os.listdir("/proc") if name.isdigit() and is_marked(int(name), mark)]
+def kill_marked(mark: str) -> list[int]:
+    """Ends every other process in our namespaces. Returns those that it found."""
+    pids = (int(name) for name in os.listdir("/proc") if name.isdigit())
+    found = []
+    for pid in pids:
+        if pid != os.getpid() and is_marked(pid, mark):
+            found.append(pid)
+            with contextlib.suppress(ProcessLookupError):
+                os.kill(pid, signal.SIGKILL)
+    return found
 
 
 def mount_cgroups() -> None:

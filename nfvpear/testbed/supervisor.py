@@ -49,14 +49,21 @@ def _build(record: TestbedRecord) -> tuple[Network, list[Relay]]:
     return network, relays
 
 
-def _reap() -> None:
+def _reap(options: int = os.WNOHANG) -> None:
     with contextlib.suppress(ChildProcessError):
-        while os.waitpid(-1, os.WNOHANG)[0]:
+        while os.waitpid(-1, options)[0]:
             pass
 
 
-async def _serve(relays: list[Relay]) -> None:
+def _leave(mark: str) -> None:
+    namespaces.kill_marked(mark)
+    _reap(options=0)
+    os._exit(0)
+
+
+async def _serve(relays: list[Relay], mark: str) -> None:
     asyncio.get_running_loop().add_signal_handler(signal.SIGCHLD, _reap)
+    asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, _leave, mark)
     await asyncio.gather(*(relay.serve() for relay in relays))
 
 
@@ -73,7 +80,7 @@ def main() -> None:
         _network, relays = _build(record)
     except (NfvpearError, OSError) as error:
         sys.exit(str(error))
-    asyncio.run(_serve(relays))
+    asyncio.run(_serve(relays, record.mark))
 
 
 if __name__ == "__main__":

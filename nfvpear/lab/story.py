@@ -1,0 +1,63 @@
+"""Runs a scripted experiment in a lab, and tells it on the terminal."""
+
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+import requests
+
+from nfvpear.lab.lab import Lab, Unmet
+from nfvpear.model.scenario import Scenario
+from nfvpear.signals import interrupt_on_stop
+
+ADAPTATIONS = ("scale-out", "scale-up", "scale-in", "scale-down", "move", "migrate", "rebalance")
+
+
+class Story:
+    def __init__(self) -> None:
+        self._began = time.monotonic()
+        self._told = 0
+
+    def say(self, text: str) -> None:
+        print(f"{time.monotonic() - self._began:5.1f} s  {text}", flush=True)
+
+    def show_load(self, lab: Lab, label: str) -> list[dict[str, Any]]:
+        """Tells what the controller did by itself since last time, then each busy instance's CPU."""
+        for event in lab.events(*ADAPTATIONS):
+            if event["id"] > self._told:
+                self._told = event["id"]
+                self.say(f"  {event['kind']} in {event['seconds']:.2f} s: {event['reason']}")
+                for change in event["changes"]:
+                    self.say(f"    {change['action']} {change['subject']}: {change['detail']}")
+        instances = lab.instances()
+        busy = [
+            f"{i['id']} on {i['npop']} {i['cpu_percent']:.0f}%" for i in instances if i["cpu_percent"] >= 1
+        ]
+        self.say(f"  {label}" + (f"; CPU: {', '.join(busy)}" if busy else ""))
+        return instances
+
+
+def tell(scenario: Scenario, script: Callable[[Lab, Story], None]) -> int:
+    """The exit status: 0 only if all that the script expects has happened."""
+    interrupt_on_stop()
+    story = Story()
+    sizes = len(scenario.switches), len(scenario.hosts), len(scenario.npops)
+    story.say("Starting the testbed (switches: {}, hosts: {}, N-PoPs: {}) and the controller".format(*sizes))
+    try:
+        with Lab(scenario) as lab:
+            for note in lab.testbed.notes:
+                story.say(f"  note: {note}")
+            try:
+                script(lab, story)
+            except (Unmet, requests.RequestException):
+                print(f"The controller's log ends:\n{lab.log_file.read_text()[-3000:]}", file=sys.stderr)
+                raise
+    except (Unmet, requests.RequestException) as failure:
+        story.say(f"FAILED, and cleaned up: {failure}")
+        return 1
+    except KeyboardInterrupt:
+        story.say("Interrupted, and cleaned up.")
+        return 130
+    story.say("Everything happened as it should, and all is cleaned up.")
+    return 0
