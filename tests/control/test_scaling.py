@@ -1,0 +1,161 @@
+"""The real scaler and optimiser, on a network whose load is arithmetic."""
+
+import random
+from collections import Counter
+from dataclasses import replace
+
+import pytest
+from support.scenarios import chain, line, links
+
+import nfvpear
+from nfvpear import bundled
+from nfvpear.collector.samples import ChainRate, InstanceLoad, Sample
+from nfvpear.control.catalogue import Catalogue
+from nfvpear.control.planning import Planning
+from nfvpear.control.scaling import Scaler
+from nfvpear.control.state import State
+from nfvpear.optimizer.solve import optimize
+
+PACKETS_PER_CPU = 100
+SMALL_ONLY = [{"name": "firewall", "sizes": [{"cpu": 25}]}]
+
+
+class World:
+    def __init__(self, scenario, one_flow=False):
+        self.planning = Planning(scenario, Catalogue(scenario), optimize)
+        self.scaler, self.one_flow = Scaler(self.planning), one_flow
+        self.state = self.planning.replan(State(chains=scenario.chains))
+        self.events = []
+
+    def run(self, samples, mbps=1, **cpu):
+        """`cpu` is what each chain needs of each of its steps."""
+        for _ in range(samples):
+            if proposal := self.scaler.observe(self.state, self.sample(cpu, mbps)):
+                assert self.planning.faults(proposal.state) == []
+                assert not proposal.state.placement.rejected
+                if proposal.kind and proposal.state is not self.state:
+                    self.scaler.restart()
+                self.state = proposal.state
+                self.events += [proposal.kind] if proposal.kind else []
+        return self
+
+    def sample(self, cpu, mbps):
+        offered = Counter()
+        for route in self.state.placement.chains:
+            for step in route.steps:
+                for key, share in ({min(step.instances): 1} if self.one_flow else step.instances).items():
+                    offered[key] += share * cpu.get(route.id, 0)
+        loads = {}
+        for instance in self.state.placement.instances:
+            needed, excess = offered[instance.id], max(0, offered[instance.id] - instance.cpu)
+            percent = 100 * (needed - excess) / instance.cpu
+            loads[instance.id] = InstanceLoad(
+                percent, 0, 0, 0, needed * PACKETS_PER_CPU, excess * PACKETS_PER_CPU
+            )
+        return Sample(0, loads, {name: ChainRate(need * PACKETS_PER_CPU, mbps) for name, need in cpu.items()})
+
+    @property
+    def layout(self):
+        return sorted((instance.npop, instance.cpu) for instance in self.state.placement.instances)
+
+
+def test_scales_out_and_back_in():
+    world = World(line(functions=SMALL_ONLY))
+    assert world.run(20, web=19).events == []
+    assert world.run(20, web=22).layout == [("p2", 25)] * 2
+    assert world.run(20, web=5).layout == [("p2", 25)]
+    assert world.events == ["scale-out", "scale-in"]
+    assert world.state.demands == {}
+
+
+def test_scales_up_and_back_down():
+    world = World(line())
+    assert world.run(5, web=40).layout == [("p2", 100)]
+    assert world.run(10, web=0).layout == [("p2", 25)]
+    assert world.events == ["scale-up", "scale-down"]
+
+
+def test_a_saturated_instance_is_sized_by_what_was_offered_in_one_step():
+    world = World(line(functions=SMALL_ONLY)).run(1, web=65)
+    assert (world.layout, world.events) == ([("p2", 25)] * 4, ["scale-out"])
+
+
+def test_one_hot_sample_without_loss_is_ignored():
+    assert World(line()).run(3, web=5).run(1, web=24).run(9, web=5).events == []
+
+
+@pytest.mark.parametrize("phi", [0.5, 0.8, 1, 1.3])
+@pytest.mark.parametrize("level", [14, 17, 19, 20, 21, 29, 33, 40])
+def test_noisy_steady_load_never_flaps(phi, level):
+    npops = [{"name": "p2", "switch": "s2", "cpu": 200}]
+    world, rng = World(line(functions=SMALL_ONLY, npops=npops, weights={"phi": phi})), random.Random(level)
+    for _ in range(150):
+        world.run(1, web=level * rng.uniform(0.9, 1.1))
+    assert world.events in ([], ["scale-out"], ["scale-out"] * 2)
+    assert max(load.cpu_percent for load in world.sample({"web": level * 0.9}, 1).instances.values()) <= 80
+
+
+def test_load_that_keeps_coming_back_is_waited_out():
+    world = World(line())
+    for _ in range(10):
+        world.run(8, web=40).run(8, web=1)
+    assert world.events == ["scale-up", "scale-down", "scale-up"]
+    assert world.run(25, web=1).layout == [("p2", 25)]
+
+
+def test_a_chain_moves_off_a_full_npop_and_comes_back():
+    npops = [{"name": "p1", "switch": "s1", "cpu": 25}, {"name": "p2", "switch": "s2", "cpu": 25}]
+    world = World(line(npops=npops, chains=[chain(), chain("other")]))
+    assert len(world.layout) == 1
+    assert world.run(9, web=12, other=12).layout == [("p1", 25), ("p2", 25)]
+    assert len(world.run(15, web=2, other=2).layout) == 1
+
+
+def test_demand_that_fits_nowhere_gets_what_there_is_and_drops_no_chain():
+    world = World(line(functions=SMALL_ONLY)).run(60, web=500)
+    assert world.layout == [("p2", 25)] * 4
+    assert world.events.count("overloaded") == 1
+
+
+def test_one_huge_flow_does_not_run_away():
+    world = World(line(functions=SMALL_ONLY), one_flow=True).run(100, web=30)
+    assert world.events == ["scale-out", *["rebalance"] * 4, "overloaded"]
+
+
+def test_a_congested_link_is_relieved():
+    ring = links("s1", "s2", "s3", bandwidth_mbps=100) + links("s1", "s4", "s2") + links("s2", "s5", "s3")
+    world = World(line(switches=[f"s{n}" for n in range(1, 6)], links=ring)).run(3, mbps=150, web=1)
+    assert world.state.placement.chains[0].paths == (("s1", "s4", "s2"), ("s2", "s5", "s3"))
+
+
+def test_min_changes_holds_back_savings_but_not_relief():
+    world = World(line(control={"min_changes": 50}))
+    assert world.run(5, web=40).run(30, web=1).events == ["scale-up"]
+
+
+def migration(**changes):
+    return World(replace(nfvpear.load_scenario(bundled.scenario_path("migration")), **changes))
+
+
+def test_the_firewall_follows_the_traffic():
+    world = migration()
+    assert world.run(8, first=20).layout == [("p1", 100)]
+    assert world.run(8, second=20).layout == [("p2", 100)]
+    moves = len(world.events)
+    assert world.run(30, second=20).run(30).layout == [("p2", 100)]
+    assert len(world.events) == moves
+
+
+def test_following_traffic_starts_no_instance_that_saves_less_than_it_costs():
+    scenario = nfvpear.load_scenario(bundled.scenario_path("abilene"))
+    for load in (5, 13, 19):
+        world = World(scenario)
+        at_rest = len(world.layout)
+        assert len(world.run(20, **{"coast-to-coast": load}).layout) <= at_rest
+
+
+def test_traffic_that_keeps_changing_sides_is_not_chased():
+    world = migration()
+    for _ in range(15):
+        world.run(8, first=20).run(8, second=20)
+    assert 1 <= len(world.events) <= 2
