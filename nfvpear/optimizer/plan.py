@@ -1,6 +1,5 @@
 """A valid answer in the optimiser's own terms, its cost, and the best one so far."""
 
-import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field

@@ -7,13 +7,14 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from nfvpear.optimizer.bound.chain_costs import AllChains, Network
+from nfvpear.optimizer.bound.chain_costs import AllChains, ChainCosts, Network
 from nfvpear.optimizer.bound.lagrangian import Lagrangian
 from nfvpear.optimizer.bound.pruning import Pruning
+from nfvpear.optimizer.exact.chain import ChainModel
 from nfvpear.optimizer.exact.columns import ColumnChain, LooseChain
 from nfvpear.optimizer.exact.cpsat import Goal, minimise
 from nfvpear.optimizer.exact.flows import FlowChain, everywhere
-from nfvpear.optimizer.exact.formulation import ChainModel, Formulation
+from nfvpear.optimizer.exact.formulation import Formulation
 from nfvpear.optimizer.exact.program import Program
 from nfvpear.optimizer.exact.refinement import Refinement
 from nfvpear.optimizer.plan import Plan, ranks, score
@@ -86,12 +87,14 @@ class Prover:
     def _tighten(self, iterations: int) -> Pruning | None:
         """Raises the bound until few columns are left. None if it proves the plan by itself."""
         best, lagrangian = self._best, self._lagrangian()
+        if self._refinement.links_bind:
+            lagrangian.toll_links()
         while True:
             best.raise_bound(lagrangian.best.bound)
             if best.cheapest:
                 return None
             pruning = self._prune(best.to_beat)
-            if iterations <= 0 or pruning.size <= FEW_COLUMNS + len(pruning.chains):
+            if iterations <= 0 or lagrangian.converged or pruning.size <= FEW_COLUMNS + len(pruning.chains):
                 return pruning
             lagrangian.ascend(ITERATIONS_AT_ONCE, best.score.cost, best.to_beat + 1e-6, self._clock)
             iterations -= ITERATIONS_AT_ONCE
@@ -107,8 +110,12 @@ class Prover:
         key = self._best.score.rejections
         if key not in self._lagrangians:
             quotas = self._quotas()
-            chains = AllChains(self._network, [d for d in self._possible if quotas[d.rank]], self._clock)
-            self._lagrangians = {key: Lagrangian(self._problem, chains, quotas)}
+            chains = []
+            for demand in self._possible:
+                self._clock.check()
+                if quotas[demand.rank]:
+                    chains.append(ChainCosts(self._network, demand))
+            self._lagrangians = {key: Lagrangian(self._network, AllChains(chains), quotas)}
         return self._lagrangians[key]
 
     def _admission(self, rank: Rank) -> Question:
@@ -135,19 +142,20 @@ class Prover:
     def _restricted(self, pruning: Pruning, threshold: float) -> Formulation:
         program, problem = Program(), self._problem
         chains: list[ChainModel] = []
-        for number, costs in enumerate(pruning.chains):
-            demand = costs.demand
-            columns = None if demand.index in self._refinement.flows else pruning.columns(number, threshold)
+        for choices in pruning.chains:
             self._clock.check()
+            demand = choices.demand
+            columns = None if demand.index in self._refinement.flows else choices.columns(threshold)
             if columns is None:
-                chains.append(FlowChain(program, problem, demand, pruning.corridor(number, threshold)))
+                chains.append(FlowChain(program, problem, demand, choices.corridor(threshold)))
             else:
                 walks = [walk for sites in columns if (walk := self._space.router.cheapest(demand, sites))]
                 chains.append(ColumnChain(program, problem, demand, walks))
         model = self._formulate(program, chains)
         model.admit_at_least(self._quotas())
-        if pruning.tolls.site_costs is not None:
-            model.bound_site_costs(pruning.tolls.amounts, pruning.tolls.site_costs)
+        if (tolls := pruning.tolls).site_costs is not None:
+            by_chain = [tolls.chains.rows_of(number, tolls.amounts) for number in range(len(chains))]
+            model.bound_site_costs(by_chain, tolls.site_costs)
         return model
 
     def _formulate(self, program: Program, chains: Sequence[ChainModel]) -> Formulation:

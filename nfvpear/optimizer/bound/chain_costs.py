@@ -2,15 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from copy import copy
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
+from nfvpear.optimizer.bound.site_costs import Pair
 from nfvpear.optimizer.capacity import least_cpu
-from nfvpear.optimizer.clock import Clock
 from nfvpear.optimizer.distances import FAR, Array, Distances
-from nfvpear.optimizer.problem import NOWHERE, TOLERANCE, Demand, Leg, Problem
+from nfvpear.optimizer.problem import NOWHERE, STRETCH, TOLERANCE, Demand, Leg, Problem
 
 
 class Network:
@@ -19,8 +20,8 @@ class Network:
     def __init__(self, problem: Problem, distances: Distances) -> None:
         self.problem, self.distances = problem, distances
         self.hops = np.where(distances.hops < FAR, distances.hops, np.inf)
+        self.bandwidth = np.array(problem.bandwidth) * STRETCH
         self.site_room = np.array(problem.site_cpu) + TOLERANCE
-        self.site_pairs = np.ix_(distances.site_switch, distances.site_switch)
         self.allowed = [np.isin(np.arange(len(self.site_room)), list(sites)) for sites in problem.allowed]
 
     @cached_property
@@ -29,7 +30,27 @@ class Network:
 
     @cached_property
     def fastest_between_sites(self) -> Array:
-        return self.fastest[self.site_pairs]
+        switch_of = self.distances.site_switch
+        return np.asarray(self.fastest[np.ix_(switch_of, switch_of)])
+
+    def usable_arcs(self, demand: Demand) -> Array:
+        """By leg, the arcs that are wide enough and not too far out of the way."""
+        distances = self.distances
+        delays = (
+            self.fastest[demand.source][distances.tail]
+            + distances.delay
+            + self.fastest[demand.target][distances.head]
+        )
+        return np.asarray(
+            (delays <= demand.delay_limit) & (self.bandwidth >= np.array(demand.rates)[:, None])
+        )
+
+    def hop_prices(self, demand: Demand) -> Array:
+        """By leg and arc."""
+        prices = np.ones((len(demand.rates), len(self.bandwidth)))
+        for leg, kept in enumerate(demand.old.legs):
+            prices[leg, list(kept)] = self.distances.kept_price
+        return prices
 
     def prices(self, kept: Leg) -> Array:
         prices, problem = self.hops, self.problem
@@ -44,81 +65,93 @@ class Network:
 class ChainCosts:
     """A chain on sites s costs at least `first[s[0]] + sum(between[k][s[k], s[k + 1]]) + last[s[-1]]`.
 
-    Bandwidth is left out, and delay only rules out the sites, and pairs of sites, that are too far.
+    Delay only rules out the sites, and the pairs of sites, that are too far.
     """
 
     def __init__(self, network: Network, demand: Demand) -> None:
-        self.demand = demand
+        self._network, self.demand = network, demand
         problem, switch_of = network.problem, network.distances.site_switch
         self.fixed = -demand.weight * max(0, problem.weights.beta - 1) * sum(map(len, demand.old.legs))
         """The gain of keeping every hop, where that is a gain. It is part of `last`."""
-        prices = [network.prices(kept) for kept in demand.old.legs]
-        if not demand.tasks:
-            self.first = np.array([demand.weight * prices[0][demand.source, demand.target]])
-            self.last, self.between = np.array([self.fixed]), []
-            return
         outward, homeward = (network.fastest[end][switch_of] for end in (demand.source, demand.target))
-        taken = [least_cpu(problem, [task]) for task in demand.tasks]
+        in_time = outward + homeward <= demand.delay_limit
         self.staying = [
             np.where(
-                network.allowed[task.function]
-                & (network.site_room >= cpu)
-                & (outward + homeward <= demand.delay_limit),
+                in_time & network.allowed[task.function] & (network.site_room >= least_cpu(problem, [task])),
                 0.0,
                 np.inf,
             )
-            for task, cpu in zip(demand.tasks, taken, strict=True)
+            for task in demand.tasks
         ]
         """What each task's site adds by itself."""
         for costs, site in zip(self.staying, demand.old.sites, strict=True):
             if site != NOWHERE:
                 costs[site] -= demand.weight * problem.weights.gamma
-        self.first = demand.weight * prices[0][demand.source][switch_of] + self.staying[0]
-        self.last = demand.weight * prices[-1][:, demand.target][switch_of] + self.fixed
-        too_slow = outward[:, None] + network.fastest_between_sites + homeward > demand.delay_limit
-        self.between = []
+        self._surcharges = []
         for k in range(1, len(demand.tasks)):
-            table = demand.weight * prices[k][network.site_pairs] + self.staying[k]
-            table[too_slow] = np.inf
+            too_slow = outward[:, None] + network.fastest_between_sites + homeward > demand.delay_limit
+            table = np.where(too_slow, np.inf, self.staying[k])
             crowded = np.flatnonzero(network.site_room < least_cpu(problem, demand.tasks[k - 1 : k + 1]))
             table[crowded, crowded] = np.inf
-            self.between.append(table)
+            self._surcharges.append(table)
+        self.arc_prices: Array | None = None
+        """By leg and arc, where links have tolls."""
+        self._tabulate([network.prices(kept) for kept in demand.old.legs])
 
-    def to_go(self, tolls: Array) -> list[Array]:
-        """For each task and site, the least that the rest of the chain costs, with tolls on the sites."""
-        tables = [self.last]
-        for k in reversed(range(len(self.between))):
-            tables.insert(0, (self.between[k] + (tolls[k + 1] + tables[0])).min(axis=1))
-        return tables
+    def repriced(self, prices: Sequence[Array], arc_prices: Array) -> "ChainCosts":
+        other = copy(self)
+        other.arc_prices = arc_prices
+        other._tabulate(prices)
+        return other
 
-    def so_far(self, tolls: Array) -> list[Array]:
-        """For each task and site, the least that the chain costs up to there."""
-        tables = [self.first + tolls[0]]
-        for k, table in enumerate(self.between):
-            tables.append((tables[-1][:, None] + table).min(axis=0) + tolls[k + 1])
-        return tables
+    def _tabulate(self, prices: Sequence[Array]) -> None:
+        demand, switch_of = self.demand, self._network.distances.site_switch
+        self.prices = prices
+        """For each leg, the least price from each switch to each, in hops."""
+        self.between: list[Array] = [
+            demand.weight * table.take(switch_of, axis=0).take(switch_of, axis=1) + surcharge
+            for table, surcharge in zip(prices[1:], self._surcharges, strict=False)
+        ]
+        if demand.tasks:
+            self.first = demand.weight * prices[0][demand.source][switch_of] + self.staying[0]
+            self.last = demand.weight * prices[-1][:, demand.target][switch_of] + self.fixed
+        else:
+            self.first = np.array([demand.weight * prices[0][demand.source, demand.target]])
+            self.last = np.array([self.fixed])
 
 
 class AllChains:
-    """Finds every chain's cheapest sites at once. Tasks are numbered through all chains in order."""
+    """Finds every chain's cheapest sites at once.
 
-    def __init__(self, network: Network, demands: Sequence[Demand], clock: Clock) -> None:
-        self.chains: list[ChainCosts] = []
-        for demand in demands:
-            clock.check()
-            self.chains.append(ChainCosts(network, demand))
-        self.tasks = [task for demand in demands for task in demand.tasks]
-        self.starts = np.cumsum([0, *(len(demand.tasks) for demand in demands)])
-        self._constant = np.array([0 if c.demand.tasks else c.first[0] + c.last[0] for c in self.chains])
+    Tolls have a column for each site. Their rows are the tasks of all chains in order, and then the pairs of
+    consecutive tasks, which pay theirs only where both are on that site.
+    """
+
+    def __init__(self, chains: Sequence[ChainCosts]) -> None:
+        self.chains = chains
+        self.tasks = [task for chain in chains for task in chain.demand.tasks]
+        self.task_starts = np.cumsum([0, *(len(chain.demand.tasks) for chain in chains)])
+        self.pair_starts = np.cumsum([len(self.tasks), *(len(chain.between) for chain in chains)])
+        self._constant = np.array([0.0 if c.demand.tasks else c.first[0] + c.last[0] for c in chains])
         by_length: defaultdict[int, list[int]] = defaultdict(list)
-        for number, demand in enumerate(demands):
-            if demand.tasks:
-                by_length[len(demand.tasks)].append(number)
+        for number, chain in enumerate(chains):
+            if chain.demand.tasks:
+                by_length[len(chain.demand.tasks)].append(number)
         self._batches = [_Batch(self, numbers) for numbers in by_length.values()]
 
+    @property
+    def pairs(self) -> list[Pair]:
+        seconds = [row for row, task in enumerate(self.tasks) if task.position]
+        return [(row - 1, row, len(self.tasks) + number) for number, row in enumerate(seconds)]
+
+    def rows_of(self, number: int, table: Array) -> tuple[Array, Array]:
+        """One chain's rows of a table like the tolls: those of its tasks, and those of its pairs."""
+        tasks, pairs = self.task_starts, self.pair_starts
+        return table[tasks[number] : tasks[number + 1]], table[pairs[number] : pairs[number + 1]]
+
     def cheapest(self, tolls: Array) -> tuple[Array, Array]:
-        """Each chain's least cost when a task pays its toll for a site, and each task's site then."""
-        costs, sites = self._constant.astype(float), np.empty(len(self.tasks), dtype=np.intp)
+        """Each chain's least cost with tolls, and each task's site then."""
+        costs, sites = self._constant.copy(), np.empty(len(self.tasks), dtype=np.intp)
         for batch in self._batches:
             costs[batch.numbers] = batch.cheapest(tolls, sites)
         return costs, sites
@@ -130,23 +163,26 @@ class _Batch:
     def __init__(self, everyone: AllChains, numbers: list[int]) -> None:
         chains = [everyone.chains[number] for number in numbers]
         self.numbers = np.array(numbers)
-        self._rows = [everyone.starts[numbers] + k for k in range(len(chains[0].demand.tasks))]
+        self._task_rows = [everyone.task_starts[numbers] + k for k in range(len(chains[0].demand.tasks))]
+        self._pair_rows = [everyone.pair_starts[numbers] + k for k in range(len(chains[0].between))]
         self._first = np.array([chain.first for chain in chains])
         self._last = np.array([chain.last for chain in chains])
-        # With the chains innermost or nearly, numpy's minimum runs over long rows, which is much faster.
+        # By site, chain and next site: numpy's minimum is fastest over the first axis.
         self._between = [
-            np.ascontiguousarray(np.array(tables).transpose(1, 0, 2))
-            for tables in zip(*(chain.between for chain in chains), strict=True)
+            np.stack(tables, axis=1) for tables in zip(*(c.between for c in chains), strict=True)
         ]
-        self._each = np.arange(len(chains))
+        self._each, self._each_site = np.arange(len(chains)), np.arange(self._first.shape[1])
+        self._together = [table[self._each_site, :, self._each_site] for table in self._between]
 
     def cheapest(self, tolls: Array, sites: Array) -> Array:
-        so_far = [self._first + tolls[self._rows[0]]]
-        for table, rows in zip(self._between, self._rows[1:], strict=True):
-            so_far.append((table + so_far[-1].T[:, :, None]).min(axis=0) + tolls[rows])
+        so_far = [self._first + tolls[self._task_rows[0]]]
+        for k, table in enumerate(self._between):
+            table[self._each_site, :, self._each_site] = self._together[k] + tolls[self._pair_rows[k]].T
+            so_far.append((table + so_far[-1].T[:, :, None]).min(axis=0) + tolls[self._task_rows[k + 1]])
         totals = so_far[-1] + self._last
-        sites[self._rows[-1]] = site = totals.argmin(axis=1)
+        sites[self._task_rows[-1]] = site = totals.argmin(axis=1)
         costs: Array = totals[self._each, site]
         for k in reversed(range(len(self._between))):
-            sites[self._rows[k]] = site = (so_far[k] + self._between[k][:, self._each, site].T).argmin(axis=1)
+            arriving = so_far[k] + self._between[k][:, self._each, site].T
+            sites[self._task_rows[k]] = site = arriving.argmin(axis=1)
         return costs

@@ -6,11 +6,13 @@ and sites that each choose alone can only do better, and the sum of their best i
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from nfvpear.optimizer.bound.chain_costs import AllChains
-from nfvpear.optimizer.bound.site_costs import AllSites, level_unit
+from nfvpear.optimizer.bound.chain_costs import AllChains, Network
+from nfvpear.optimizer.bound.link_costs import AllLinks, all_links
+from nfvpear.optimizer.bound.site_costs import AllSites, all_sites
 from nfvpear.optimizer.clock import Clock
 from nfvpear.optimizer.distances import Array
 from nfvpear.optimizer.floors import instance_floor
@@ -18,13 +20,17 @@ from nfvpear.optimizer.problem import Problem, Rank
 
 FRESH_SHARE = 0.3
 """Of the newest subgradient in the direction; the rest is memory, against zigzags."""
-FIRST_STEP, STEP_DECAY, PATIENCE = 1.0, 0.7, 10
+FIRST_STEP, LAST_STEP, STEP_DECAY, PATIENCE = 1.0, 0.02, 0.7, 10
+STEPS_A_REPRICING = 3
+"""New link tolls mean new shortest paths, which cost more than all the rest of a step."""
 
 
 @dataclass(frozen=True)
 class Tolls:
     amounts: Array
-    """By task and site."""
+    """For the sites; see AllChains."""
+    chains: AllChains
+    """With the tolls for the links in their tables."""
     bound: float
     allowances: Array
     """For each chain, the cost with tolls beyond which it raises the bound."""
@@ -33,61 +39,85 @@ class Tolls:
 
 
 class Lagrangian:
-    def __init__(self, problem: Problem, chains: AllChains, quotas: Mapping[Rank, int]) -> None:
+    def __init__(self, network: Network, chains: AllChains, quotas: Mapping[Rank, int]) -> None:
         """`quotas` is how many chains of each rank are admitted."""
-        self.chains = chains
+        self._network, self._chains, problem = network, chains, network.problem
         demands = [chain.demand for chain in chains.chains]
         by_rank = {rank: [n for n, demand in enumerate(demands) if demand.rank == rank] for rank in quotas}
         self._choices = [(np.array(by_rank[rank]), q) for rank, q in quotas.items() if q < len(by_rank[rank])]
-        unit = level_unit(problem)
-        self._sites = AllSites(problem, chains.tasks, unit) if unit and chains.tasks else None
-        self._chain_of_task = np.repeat(np.arange(len(demands)), np.diff(chains.starts))
+        self._chain_of_task = np.repeat(np.arange(len(demands)), np.diff(chains.task_starts))
         self._each_task = np.arange(len(chains.tasks))
+        self._pairs = np.array(chains.pairs, dtype=np.intp).reshape(-1, 3).T
 
-        free = np.zeros((len(chains.tasks), len(problem.site_cpu)))
+        free = np.zeros((chains.pair_starts[-1], len(problem.site_cpu)))
         costs, _ = chains.cheapest(free)
         admitted, allowances = self._admit(costs)
         certain = [demand for demand in demands if quotas[demand.rank] == len(by_rank[demand.rank])]
-        self.best = Tolls(free, costs[admitted].sum() + instance_floor(problem, certain), allowances)
+        self.best = Tolls(free, chains, costs[admitted].sum() + instance_floor(problem, certain), allowances)
 
-        self._tolls = free if problem.old_sizes else free + self._fair_shares(problem)
-        self._direction: Array | None = None
-        self._step, self._stalled, self._record = FIRST_STEP, 0, -np.inf
+        self._site_tolls = _Climber(free.copy())
+        if not problem.old_sizes:
+            self._site_tolls.point[self._each_task] = self._fair_shares(problem)
+        self._links: AllLinks | None = None
+        self._link_tolls, self._link_income = _Climber(np.zeros(0)), 0.0
+        self._step, self._stalled, self._record, self._steps = FIRST_STEP, 0, -np.inf, 0
 
-    def ascend(self, iterations: int, aim: float, enough: float, clock: Clock) -> None:
+    @cached_property
+    def _sites(self) -> AllSites | None:
+        return all_sites(self._network.problem, self._chains.tasks, self._chains.pairs)
+
+    @property
+    def converged(self) -> bool:
+        return self._step < LAST_STEP or self._sites is None
+
+    def toll_links(self) -> None:
+        """From now on links have tolls too. That is slower, and of use only where some are full."""
+        if self._links is None and (links := all_links(self._network, self._chains)):
+            self._links, self._link_tolls = links, _Climber(links.no_tolls)
+            self._step, self._stalled, self._steps = FIRST_STEP, 0, 0
+
+    def ascend(self, steps: int, aim: float, enough: float, clock: Clock) -> None:
         """Takes subgradient steps toward the cost `aim`, and stops once the bound is over `enough`."""
-        for _ in range(iterations):
+        for _ in range(steps):
             if self._sites is None or self.best.bound > enough:
                 return
             clock.check()
-            costs, sites = self.chains.cheapest(self._tolls)
-            site_costs, taken = self._sites.cheapest(self._tolls)
+            if self._links and not self._steps % STEPS_A_REPRICING:
+                self._chains = self._links.charge(self._link_tolls.point)
+                self._link_income = self._link_tolls.point.sum()
+            self._steps += 1
+            tolls = self._site_tolls.point
+            costs, sites = self._chains.cheapest(tolls)
+            site_costs, collected = self._sites.cheapest(tolls)
             admitted, allowances = self._admit(costs)
-            bound = float(costs[admitted].sum() + site_costs.sum())
+            bound = float(costs[admitted].sum() + site_costs.sum() - self._link_income)
             if bound > self.best.bound:
-                self.best = Tolls(self._tolls, bound, allowances, site_costs)
-            slope = -taken.astype(float)
-            slope[self._each_task, sites] += admitted[self._chain_of_task]
-            self._climb(slope, bound, aim)
+                self.best = Tolls(tolls, self._chains, bound, allowances, site_costs)
+            steepness = self._site_tolls.turn(self._paid(sites, admitted) - collected)
+            if self._links:
+                steepness += self._link_tolls.turn(self._links.overload(sites, admitted))
+            length = self._next_step(bound) * FRESH_SHARE * (aim - bound) / max(steepness, 0.01)
+            self._site_tolls.advance(length)
+            self._link_tolls.advance(length)
 
     def regrets(self) -> Array:
-        """By task and site, what choosing it adds to the best bound on the site's side."""
-        if self._sites is None or self.best.site_costs is None:
+        """What each choice that has a toll adds to the best bound on the site's side."""
+        if self.best.site_costs is None or self._sites is None:
             return np.zeros_like(self.best.amounts)
         return self._sites.regrets(self.best.amounts)
 
-    def _climb(self, slope: Array, bound: float, aim: float) -> None:
-        self._stalled = 0 if bound > self._record + 1e-6 else self._stalled + 1
+    def _paid(self, sites: Array, admitted: Array) -> Array:
+        paid, (first, second, row) = np.zeros_like(self.best.amounts), self._pairs
+        paid[self._each_task, sites] = pays = admitted[self._chain_of_task]
+        paid[row, sites[first]] = pays[first] & (sites[first] == sites[second])
+        return paid
+
+    def _next_step(self, bound: float) -> float:
+        self._stalled = 0 if bound > self._record + 1e-3 else self._stalled + 1
         self._record = max(self._record, bound)
         if self._stalled >= PATIENCE:
             self._step, self._stalled = self._step * STEP_DECAY, 0
-        if self._direction is not None:
-            slope = FRESH_SHARE * slope + (1 - FRESH_SHARE) * self._direction
-        self._direction = slope
-        possible = np.where(self._tolls > 0, slope, np.maximum(slope, 0))
-        if (steepness := float(np.vdot(possible, possible))) > 1e-9:
-            length = self._step * FRESH_SHARE * (aim - bound) / steepness
-            self._tolls = np.maximum(self._tolls + length * possible, 0)
+        return self._step
 
     def _admit(self, costs: Array) -> tuple[Array, Array]:
         """Admits the cheapest chains of each rank. Another can come in only in place of the dearest."""
@@ -101,4 +131,24 @@ class Lagrangian:
     def _fair_shares(self, problem: Problem) -> Array:
         """Each task's part of the largest instance: a good first guess where all instances are new."""
         largest = [max([size.cpu for size in f.sizes] or [np.inf]) for f in problem.functions]
-        return np.array([task.cpu / largest[task.function] for task in self.chains.tasks])[:, None]
+        return np.array([task.cpu / largest[task.function] for task in self._chains.tasks])[:, None]
+
+
+class _Climber:
+    """Tolls, which are never negative, and the direction in which they are moving."""
+
+    def __init__(self, point: Array) -> None:
+        self.point = point
+        self._direction: Array | None = None
+        self._possible = np.zeros_like(point)
+
+    def turn(self, slope: Array) -> float:
+        """Returns the squared length of the new direction."""
+        if self._direction is not None:
+            slope = FRESH_SHARE * slope + (1 - FRESH_SHARE) * self._direction
+        self._direction = slope
+        self._possible = np.where(self.point > 0, slope, np.maximum(slope, 0))
+        return float(np.square(self._possible).sum())
+
+    def advance(self, length: float) -> None:
+        self.point = np.maximum(self.point + length * self._possible, 0)

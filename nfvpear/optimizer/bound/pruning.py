@@ -14,34 +14,35 @@ from nfvpear.optimizer.bound.lagrangian import Lagrangian
 from nfvpear.optimizer.clock import Clock
 from nfvpear.optimizer.distances import Array
 from nfvpear.optimizer.exact.flows import Corridor
-from nfvpear.optimizer.problem import STRETCH
 
 ROUNDING = 1e-7
+LARGEST = float(np.finfo(float).max)
 MOST_COLUMNS_A_CHAIN = 3000
 
 
-class Columns(NamedTuple):
-    """Choices of sites for one chain, by rising excess."""
+class _Ends(NamedTuple):
+    """Where a leg may start, or end."""
 
-    sites: Array
-    excess: Array
-    complete_below: float
-    """Every choice with a lower excess is listed."""
+    switches: Array
+    beyond: Array
+    """The least that the chain costs on the far side of each."""
 
 
 class Pruning:
     """All choices whose excess is within `slack`."""
 
     def __init__(self, network: Network, lagrangian: Lagrangian, slack: float, clock: Clock) -> None:
-        self._network, self.tolls = network, lagrangian.best
-        self.chains, self._starts = lagrangian.chains.chains, lagrangian.chains.starts
-        self._regrets = lagrangian.regrets()
-        self.slack = slack + ROUNDING * max(1, abs(self.tolls.bound))
-        self._columns = []
-        for number in range(len(self.chains)):
+        self.tolls = tolls = lagrangian.best
+        slack += ROUNDING * max(1, abs(tolls.bound))
+        regrets, rows_of = lagrangian.regrets(), tolls.chains.rows_of
+        self.chains = []
+        for number, costs in enumerate(tolls.chains.chains):
             clock.check()
-            self._columns.append(self._enumerate(number))
-        self._excesses = np.sort(np.concatenate([[], *(columns.excess for columns in self._columns)]))
+            own_tolls, own_regrets = rows_of(number, tolls.amounts), rows_of(number, regrets)
+            self.chains.append(
+                ChainChoices(network, costs, own_tolls, own_regrets, tolls.allowances[number], slack)
+            )
+        self._excesses = np.sort(np.concatenate([[], *(chain.excesses for chain in self.chains)]))
 
     @property
     def size(self) -> int:
@@ -51,94 +52,95 @@ class Pruning:
         """The excess below which there are about that many columns. Infinite if that is all of them."""
         return math.inf if self.size <= most_columns else float(self._excesses[most_columns]) + ROUNDING
 
-    def columns(self, number: int, threshold: float) -> list[tuple[int, ...]] | None:
-        """None where they are so many that a flow is the smaller model."""
-        sites, excess, complete_below = self._columns[number]
-        if complete_below < threshold:
-            return None
-        return [tuple(choice) for choice in sites[excess < threshold].tolist()]
 
-    def corridor(self, number: int, threshold: float) -> Corridor:
+class ChainChoices:
+    """One chain's choices of sites, its *columns*, by rising excess."""
+
+    def __init__(
+        self,
+        network: Network,
+        costs: ChainCosts,
+        tolls: tuple[Array, Array],
+        regrets: tuple[Array, Array],
+        allowance: float,
+        slack: float,
+    ) -> None:
+        self._network, self._costs, self.demand = network, costs, costs.demand
+        self._tolls, self._regrets, self._allowance, self._slack = tolls[0], regrets[0], allowance, slack
+        self._pair_regrets = regrets[1]
+        self._between = [table + np.diag(toll) for table, toll in zip(costs.between, tolls[1], strict=True)]
+        self._to_go = [costs.last]
+        """For each task and site, the least that the rest of the chain costs."""
+        for table, toll in zip(self._between[::-1], self._tolls[::-1], strict=False):
+            self._to_go.insert(0, (table + (toll + self._to_go[0])).min(axis=1))
+        self._sites, self.excesses = np.empty((1, 0), dtype=np.intp), np.zeros(1)
+        self._complete_below = math.inf
+        self._enumerate()
+
+    def columns(self, threshold: float) -> list[tuple[int, ...]] | None:
+        """None where they are so many that a flow is the smaller model."""
+        if self._complete_below < threshold:
+            return None
+        return [tuple(choice) for choice in self._sites[self.excesses < threshold].tolist()]
+
+    def corridor(self, threshold: float) -> Corridor:
         """The sites and arcs of all the chain's walks with an excess up to the threshold."""
-        chain, network = self.chains[number], self._network
-        demand, switch_of, rows = chain.demand, network.distances.site_switch, self._rows(number)
-        ceiling = self.tolls.allowances[number] + min(threshold, self.slack)
-        starts, ends = [np.array([demand.source])], [np.array([demand.target])]
-        before, after, sites = [np.zeros(1)], [np.array([chain.fixed])], []
-        if demand.tasks:
-            tolls, listed = self.tolls.amounts[rows], self.columns(number, threshold)
-            so_far, to_go = chain.so_far(tolls), chain.to_go(tolls)
-            for k, regret in enumerate(self._regrets[rows]):
-                kept = np.flatnonzero(_within(so_far[k] + to_go[k] + regret, ceiling))
-                if listed is not None:
-                    kept = np.array(sorted({choice[k] for choice in listed}), dtype=np.intp)
-                sites.append(kept.tolist())
-                starts.append(switch_of[kept])
-                ends.insert(k, switch_of[kept])
-                before.append(so_far[k][kept] + regret[kept])
-                after.insert(k, (to_go[k] + chain.staying[k] + tolls[k])[kept])
-        arcs = [
-            self._arcs(chain, leg, (starts[leg], before[leg]), (ends[leg], after[leg]), ceiling)
-            for leg in range(len(demand.rates))
-        ]
+        costs, demand, switch_of = self._costs, self.demand, self._network.distances.site_switch
+        ceiling, listed = self._allowance + min(threshold, self._slack), self.columns(threshold)
+        starts, ends = [_Ends(np.array([demand.source]), np.zeros(1))], []
+        sites, so_far = [], costs.first
+        for k, (toll, regret) in enumerate(zip(self._tolls, self._regrets, strict=True)):
+            so_far = ((so_far[:, None] + self._between[k - 1]).min(axis=0) if k else so_far) + toll
+            if listed is None:
+                kept = np.flatnonzero(_within(so_far + self._to_go[k] + regret, ceiling))
+            else:
+                kept = np.array(sorted({choice[k] for choice in listed}), dtype=np.intp)
+            sites.append(kept.tolist())
+            starts.append(_Ends(switch_of[kept], (so_far + regret)[kept]))
+            onward = self._to_go[k] + costs.staying[k] + toll
+            ends.append(_Ends(switch_of[kept], (onward if k else onward + regret)[kept]))
+        ends.append(_Ends(np.array([demand.target]), np.array([costs.fixed])))
+
+        tail, head = self._network.distances.tail, self._network.distances.head
+        arc_prices = self._network.hop_prices(demand) if costs.arc_prices is None else costs.arc_prices
+        arcs = []
+        for leg, usable in enumerate(self._network.usable_arcs(demand)):
+            prices, start, end = demand.weight * costs.prices[leg], starts[leg], ends[leg]
+            up_to = (start.beyond[:, None] + prices[start.switches]).min(axis=0, initial=np.inf)
+            onward = (prices[:, end.switches] + end.beyond).min(axis=1, initial=np.inf)
+            by_arc = up_to[tail] + demand.weight * arc_prices[leg] + onward[head]
+            arcs.append(np.flatnonzero(usable & _within(by_arc, ceiling)).tolist())
         return Corridor(sites, arcs)
 
-    def _arcs(
-        self,
-        chain: ChainCosts,
-        leg: int,
-        start: tuple[Array, Array],
-        end: tuple[Array, Array],
-        ceiling: float,
-    ) -> list[int]:
-        """`start` and `end` are the switches where the leg may do so, and the least cost beyond each."""
-        network, demand = self._network, chain.demand
-        distances, kept = network.distances, demand.old.legs[leg]
-        prices = demand.weight * network.prices(kept)
-        up_to = (start[1][:, None] + prices[start[0]]).min(axis=0, initial=np.inf)
-        onward = (prices[:, end[0]] + end[1]).min(axis=1, initial=np.inf)
-        own = np.ones(len(distances.tail))
-        own[list(kept)] = distances.kept_price
-        delay = network.fastest[demand.source][distances.tail] + distances.delay
-        usable = (
-            _within(up_to[distances.tail] + demand.weight * own + onward[distances.head], ceiling)
-            & (delay + network.fastest[demand.target][distances.head] <= demand.delay_limit)
-            & (np.array(network.problem.bandwidth) * STRETCH >= demand.rates[leg])
-        )
-        arcs: list[int] = np.flatnonzero(usable).tolist()
-        return arcs
-
-    def _rows(self, number: int) -> slice:
-        return slice(self._starts[number], self._starts[number + 1])
-
-    def _enumerate(self, number: int) -> Columns:
+    def _enumerate(self) -> None:
         """Extends all promising beginnings, one task at a time."""
-        chain, rows = self.chains[number], self._rows(number)
-        length, allowance = len(chain.demand.tasks), self.tolls.allowances[number]
-        if not length:
-            return Columns(np.empty((1, 0), dtype=np.intp), np.zeros(1), math.inf)
-        tolls, regrets = self.tolls.amounts[rows], self._regrets[rows]
-        as_a_flow = (length + 1) * len(self._network.distances.tail) + tolls.size
-        most = min(as_a_flow, MOST_COLUMNS_A_CHAIN)
-        sites, paid, complete_below = np.empty((1, 0), dtype=np.intp), np.array([-allowance]), math.inf
-        for k, to_go in enumerate(chain.to_go(tolls)):
-            regret = np.tile(regrets[k], (len(sites), 1))
-            for j in range(k):
-                # A site's regret counts once, however many of the chain's tasks it takes.
-                each, there = np.arange(len(sites)), sites[:, j]
-                regret[each, there] = np.maximum(regret[each, there] - regrets[j][there], 0)
-            step = chain.between[k - 1][sites[:, -1]] if k else chain.first
-            totals = paid[:, None] + step + tolls[k] + regret
-            excesses = totals + to_go
-            parents, chosen = np.nonzero(_within(excesses, self.slack))
+        as_a_flow = len(self.demand.rates) * len(self._network.bandwidth) + self._tolls.size
+        most, paid = min(as_a_flow, MOST_COLUMNS_A_CHAIN), np.array([-self._allowance])
+        for k, toll in enumerate(self._tolls):
+            step = self._between[k - 1][self._sites[:, -1]] if k else self._costs.first
+            totals = paid[:, None] + step + toll + self._further_regrets(k)
+            excesses = totals + self._to_go[k]
+            parents, chosen = np.nonzero(_within(excesses, self._slack))
             excess = excesses[parents, chosen]
             order = np.argsort(excess, kind="stable")
             if len(order) > most:
-                complete_below, order = min(complete_below, excess[order[most]]), order[:most]
-            parents, chosen, excess = parents[order], chosen[order], excess[order]
-            sites, paid = np.column_stack((sites[parents], chosen)), totals[parents, chosen]
-        return Columns(sites, excess, complete_below)
+                self._complete_below, order = min(self._complete_below, excess[order[most]]), order[:most]
+            parents, chosen, self.excesses = parents[order], chosen[order], excess[order]
+            self._sites, paid = np.column_stack((self._sites[parents], chosen)), totals[parents, chosen]
+
+    def _further_regrets(self, k: int) -> Array:
+        """By beginning and next site. A site's regrets don't add up, so a later visit adds none.
+
+        The exception is the first pair, whose regret takes the place of its first task's.
+        """
+        regrets, each = np.tile(self._regrets[k], (len(self._sites), 1)), np.arange(len(self._sites))
+        regrets[each[:, None], self._sites] = 0
+        if k == 1:
+            there = self._sites[:, 0]
+            largest = np.maximum(self._regrets[1][there], self._pair_regrets[0][there])
+            regrets[each, there] = np.maximum(largest - self._regrets[0][there], 0)
+        return regrets
 
 
 def _within(costs: Array, ceiling: float) -> Array:
-    return costs <= min(ceiling, np.finfo(float).max)
+    return costs <= min(ceiling, LARGEST)

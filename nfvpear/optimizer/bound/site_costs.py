@@ -1,136 +1,164 @@
 """What each site gains at best when tasks pay tolls to be on it: a knapsack for each pool.
 
 All sites are solved at once, as the last axis of each table. A *level* is the cpu that a pool's instances
-take, in the unit of which all sizes are multiples. Every rounding favours the site, so the bound holds.
+take, in the unit of which all sizes are multiples, and a *division* is a level for each function. Every
+rounding favours the site, so the bound holds.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from nfvpear.optimizer.bound.knapsack import Choice, Knapsacks
 from nfvpear.optimizer.capacity import CPU, MBPS, common_unit, mbps_of, measure
 from nfvpear.optimizer.distances import Array
 from nfvpear.optimizer.problem import STRETCH, TOLERANCE, Problem, Task
 
-MOST_LEVELS = 256
+MOST_LEVELS = 1024
 MOST_CELLS = 200
+MOST_SITE_DIVISIONS = 300_000
+Pair = tuple[int, int, int]
+"""The rows of two consecutive tasks of a chain, and the row of their toll for being on one site."""
 
 
-def level_unit(problem: Problem) -> float | None:
-    """None where the sizes cut the sites into too many parts for tables."""
+def all_sites(problem: Problem, tasks: Sequence[Task], pairs: Sequence[Pair]) -> "AllSites | None":
+    """None where the sizes cut the sites up in too many ways for tables."""
     unit = common_unit(cpu for f in problem.functions for cpu in [size.cpu for size in f.sizes] or [1])
-    return unit if unit and 0 < max(problem.site_cpu, default=0) / unit <= MOST_LEVELS else None
+    if not tasks or not unit or max(problem.site_cpu) / unit > MOST_LEVELS:
+        return None
+    room = ((np.array(problem.site_cpu) + TOLERANCE) / unit + 1e-9).astype(np.intp)
+    in_play = {task.function for task in tasks} | {function for _, function in problem.old_sizes}
+    pools = [_Pools(problem, f, tasks, pairs, unit, room.max() + 1) for f in sorted(in_play)]
+    divisions, taken = np.empty((1, 0), dtype=np.intp), np.zeros(1, dtype=np.intp)
+    for each in pools:
+        before, level = np.nonzero(taken[:, None] + each.levels <= room.max())
+        divisions, taken = np.column_stack((divisions[before], level)), taken[before] + each.levels[level]
+        if len(divisions) * max(len(room), len(pairs)) > MOST_SITE_DIVISIONS:
+            return None
+    return AllSites(pools, pairs, divisions.T, np.where(taken[:, None] <= room, 0, np.inf))
 
 
 class AllSites:
-    def __init__(self, problem: Problem, tasks: Sequence[Task], unit: float) -> None:
-        self._room = ((np.array(problem.site_cpu) + TOLERANCE) / unit + 1e-9).astype(np.intp)
-        self._levels = np.arange(self._room.max() + 1)[:, None]
-        self._each = np.arange(len(self._room))
-        in_play = {task.function for task in tasks} | {function for _, function in problem.old_sizes}
-        self._pools = [_Pools(problem, f, tasks, unit, len(self._levels)) for f in sorted(in_play)]
-        self._shape = (len(tasks), len(self._room))
+    def __init__(self, pools: list["_Pools"], pairs: Sequence[Pair], divisions: Array, barred: Array) -> None:
+        """`divisions` indexes each function's levels; `barred` is infinite where a site is too small."""
+        self._pools, self._divisions, self._barred = pools, divisions, barred
+        self._each = np.arange(barred.shape[1])
+        # A pair that is in no knapsack pays its toll to any site that is divided so as to hold both.
+        loose = [pair for pair in pairs if not any(pair[2] in each.own_rows for each in pools)]
+        self._loose_rows = [row for _, _, row in loose]
+        self._holds = np.ones((len(barred), len(loose)))
+        for each, levels in zip(pools, divisions, strict=True):
+            for number, pair in enumerate(loose):
+                if weights := [each.weights[row] for row in pair[:2] if row in each.weights]:
+                    self._holds[:, number] *= each.table_rows[levels] > sum(weights)
 
     def cheapest(self, tolls: Array) -> tuple[Array, Array]:
-        """Each site's least cost of instances less tolls, and which tasks it then takes."""
-        values = [pools.values(tolls) for pools in self._pools]
-        taken, room = np.zeros(self._shape, dtype=bool), self._room
-        total = np.zeros(len(room))
-        for pools, value, rest in zip(self._pools, values, self._rests(values), strict=True):
-            level = (value + self._left(rest, room)).argmin(axis=0)
-            total += value[level, self._each]
-            pools.mark_taken(level, taken)
-            room = room - level
-        return total, taken
+        """Each site's least cost of instances less tolls, and which tolls it then collects."""
+        totals = sum(self._parts(tolls))
+        division = np.argmin(totals, axis=0)
+        taken = np.zeros(tolls.shape, dtype=bool)
+        for pools, levels in zip(self._pools, self._divisions, strict=True):
+            pools.knapsacks.mark_taken(pools.table_rows[levels[division]], taken)
+        taken[self._loose_rows] = self._holds[division].T
+        return np.min(totals, axis=0), taken
 
     def regrets(self, tolls: Array) -> Array:
-        """At least how much more each site costs if it must take a task."""
-        values = [pools.values(tolls) for pools in self._pools]
-        regrets = np.empty(self._shape)
-        for number, pools in enumerate(self._pools):
-            others = self._rests([values[number], *values[:number], *values[number + 1 :]])[0]
-            beside = self._left(others, self._room)
-            forced = pools.values_with_each(tolls) + beside
-            regrets[pools.rows] = forced.min(axis=1) - (values[number] + beside).min(axis=0)
-        return regrets
+        """At least how much more each site costs if it must take a task, or a pair."""
+        parts, regrets = self._parts(tolls), np.full(tolls.shape, np.inf)
+        totals = np.asarray(sum(parts))
+        for number, (pools, levels) in enumerate(zip(self._pools, self._divisions, strict=True)):
+            beside = np.full((len(pools.levels), len(self._each)), np.inf)
+            np.minimum.at(beside, levels, sum(parts[:number] + parts[number + 1 :]))
+            pools.bound_forced(tolls, beside, regrets)
+        for row, holds in zip(self._loose_rows, self._holds.T, strict=True):
+            regrets[row] = totals[holds > 0].min(axis=0, initial=np.inf)
+        return np.asarray(np.maximum(regrets - totals.min(axis=0), 0))
 
-    def _rests(self, values: list[Array]) -> list[Array]:
-        """After each pool, the least that the later ones cost within each number of levels."""
-        rests = [np.zeros_like(value) for value in values[-1:]]
-        for value in reversed(values[1:]):
-            if len(rests) == 1:
-                rests.insert(0, np.minimum.accumulate(value))
-                continue
-            best = value[0] + rests[0]
-            for level in range(1, len(value)):
-                np.minimum(best[level:], value[level] + rests[0][:-level], out=best[level:])
-            rests.insert(0, best)
-        return rests
-
-    def _left(self, rest: Array, room: Array) -> Array:
-        left = room - self._levels
-        return np.where(left >= 0, rest[left, self._each], np.inf)
+    def _parts(self, tolls: Array) -> list[Array]:
+        """By division and site, what each function costs; and last, what the loose pairs add."""
+        parts = [
+            pools.values(tolls)[levels] for pools, levels in zip(self._pools, self._divisions, strict=True)
+        ]
+        return [*parts, self._barred - self._holds @ tolls[self._loose_rows]]
 
 
 class _Pools:
-    """One function's pools. Row 0 of the knapsack has no instance; row 1 + c has room for c cells."""
+    """One function's pools."""
 
     def __init__(
-        self, problem: Problem, function: int, tasks: Sequence[Task], unit: float, levels: int
+        self,
+        problem: Problem,
+        function: int,
+        tasks: Sequence[Task],
+        pairs: Sequence[Pair],
+        unit: float,
+        levels: int,
     ) -> None:
-        self.rows = [row for row, task in enumerate(tasks) if task.function == function]
-        own = [tasks[row] for row in self.rows]
-        ratio = _scarcer_measure(problem, function, own)
-        amounts = [measure(ratio, task.cpu, task.mbps) for task in own]
+        own = {row: task for row, task in enumerate(tasks) if task.function == function}
+        ratio = _scarcer_measure(problem, function, list(own.values()))
+        amounts = {row: measure(ratio, task.cpu, task.mbps) for row, task in own.items()}
         capacity = _capacities(problem, function, ratio, unit, levels) * problem.weights.phi * STRETCH
-        capacity = np.minimum(capacity, sum(amounts))
-        cell = max(common_unit(amounts) or 0, capacity.max() / MOST_CELLS) or 1
-        self._weights = [int(amount / cell + 1e-9) for amount in amounts]
-        self._row_of_level = (capacity / cell + 1e-6).astype(np.intp) + 1
-        self._row_of_level[0] = 0
-        self._cost = _level_costs(problem, function, unit, levels)
+        capacity = np.minimum(capacity, sum(amounts.values()))
+        cell = max(common_unit(amounts.values()) or 0, capacity.max() / MOST_CELLS / STRETCH) or 1
+        self.weights = {row: int(amount / cell + 1e-9) for row, amount in amounts.items()}
+        table_rows = (capacity / cell + 1e-6).astype(np.intp) + 1
+        table_rows[0] = 0
+        costs = _level_costs(problem, function, unit, levels)
+        self.levels = _useful_levels(table_rows, costs)
+        self.table_rows, self._costs = table_rows[self.levels], costs[self.levels]
 
-        sites = len(problem.site_cpu)
-        self._each = np.arange(sites)
-        self._best = np.zeros((self._row_of_level.max() + 1, sites))
-        self._took = np.zeros((len(own), *self._best.shape), dtype=bool)
-        spare = np.empty_like(self._best)
-        self._steps = [
-            (
-                row,
-                self._best[1 : len(spare) - weight],
-                self._best[1 + weight :],
-                spare[1 + weight :],
-                took[1 + weight :],
-            )
-            for row, weight, took in zip(self.rows, self._weights, self._took, strict=True)
-            if weight < len(spare) - 1
-        ]
+        groups = _groups(self.weights, pairs)
+        self._choices = [choice for group in groups for choice in group]
+        self.own_rows = {row for choice in self._choices for row in choice.rows}
+        self.knapsacks = Knapsacks(groups, self.table_rows.max() + 1, len(problem.site_cpu))
 
     def values(self, tolls: Array) -> Array:
         """By level: the cost of the instances, less the most tolls that they can collect."""
-        self._best.fill(0)
-        for row, without, best, with_task, took in self._steps:
-            np.add(without, tolls[row], out=with_task)
-            np.greater(with_task, best, out=took)
-            np.maximum(best, with_task, out=best)
-        values: Array = self._cost - self._best[self._row_of_level]
+        self.knapsacks.solve(tolls)
+        values: Array = self._costs - self.knapsacks.profits(self.table_rows)
         return values
 
-    def mark_taken(self, level: Array, taken: Array) -> None:
-        sites = len(self._each)
-        cell = self._row_of_level[level] * sites + self._each
-        for number in reversed(range(len(self.rows))):
-            taken[self.rows[number]] = took = self._took[number].take(cell)
-            np.subtract(cell, self._weights[number] * sites, out=cell, where=took)
+    def bound_forced(self, tolls: Array, beside: Array, least: Array) -> None:
+        """Enters, for each of its rows, the least that a site costs which collects that toll.
 
-    def values_with_each(self, tolls: Array) -> Array:
-        """Lower bounds on `values`, by task, when that task must be taken."""
-        left = self._row_of_level - np.array(self._weights, dtype=np.intp)[:, None]
-        collected = np.minimum(
-            tolls[self.rows][:, None] + self._best[left.clip(0)], self._best[self._row_of_level]
+        `beside` is the cost of the rest of the site at each level. The best of the remaining room may count
+        the same task again, which only lowers the result.
+        """
+        if not self._choices:
+            return
+        left = self.table_rows - np.array([choice.weight for choice in self._choices])[:, None]
+        own = np.array(
+            [
+                tolls[choice.rows[0]] if not choice.rows[1:] else tolls[list(choice.rows)].sum(axis=0)
+                for choice in self._choices
+            ]
         )
-        return np.where(left[:, :, None] >= 1, self._cost - collected, np.inf)
+        profits = self.knapsacks.profits
+        collected = np.minimum(own[:, None] + profits(left.clip(0)), profits(self.table_rows))
+        costs = np.where(left[:, :, None] >= 1, self._costs + beside - collected, np.inf).min(axis=1)
+        for choice, cost in zip(self._choices, costs, strict=True):
+            for row in choice.rows:
+                np.minimum(least[row], cost, out=least[row])
+
+
+def _groups(weights: dict[int, int], pairs: Sequence[Pair]) -> list[list[Choice]]:
+    """A task alone, or two of one chain: either, or both with the toll of the pair."""
+    alone = {row: Choice(weight, (row,)) for row, weight in weights.items()}
+    groups = []
+    for pair in pairs:
+        if pair[0] in alone and pair[1] in alone:
+            first, second = alone.pop(pair[0]), alone.pop(pair[1])
+            groups.append([first, second, Choice(first.weight + second.weight, pair)])
+    return groups + [[choice] for choice in alone.values()]
+
+
+def _useful_levels(table_rows: Array, costs: Array) -> Array:
+    """Those that carry more, or somewhere cost less, than the useful level below."""
+    levels = [0]
+    for level in np.flatnonzero(np.isfinite(costs).any(axis=1))[1:]:
+        if table_rows[level] > table_rows[levels[-1]] or (costs[level] < costs[levels[-1]]).any():
+            levels.append(level)
+    return np.array(levels)
 
 
 def _scarcer_measure(problem: Problem, function: int, tasks: Sequence[Task]) -> float:

@@ -2,19 +2,21 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
 
+from nfvpear.optimizer.exact.chain import ChainModel
 from nfvpear.optimizer.exact.program import Program, Terms
 from nfvpear.optimizer.plan import is_late, walk_cost
 from nfvpear.optimizer.problem import Demand, Problem, Walk
 
 
-class ColumnChain:
+class ColumnChain(ChainModel):
     """A choice among walks, each the cheapest by its sites."""
 
     def __init__(self, program: Program, problem: Problem, demand: Demand, walks: Sequence[Walk]) -> None:
-        self._problem, self.demand = problem, demand
+        super().__init__(program, demand)
+        self._problem = problem
         self._walks = {program.variable(): walk for walk in walks}
-        self.admitted = program.variable()
         program.balance(list(self._walks), [self.admitted])
         self.at = [self._sites_of(program, task.position) for task in demand.tasks]
 
@@ -26,8 +28,11 @@ class ColumnChain:
     def lateness(self) -> Terms:
         return [(v, 1) for v, walk in self._walks.items() if is_late(self._problem, self.demand, walk)]
 
-    def arc_loads(self) -> Iterator[tuple[int, int, float]]:
-        return iter(())
+    def pairs(self) -> Iterator[tuple[int, int, int]]:
+        for variable, walk in self._walks.items():
+            for position, (site, following) in enumerate(pairwise(walk.sites)):
+                if site == following:
+                    yield position, site, variable
 
     def read(self, values: Sequence[int]) -> Walk | None:
         return next((walk for variable, walk in self._walks.items() if values[variable]), None)
@@ -44,26 +49,12 @@ class ColumnChain:
         return at
 
 
-class LooseChain:
+class LooseChain(ChainModel):
     """Any site for each task, at no cost: enough to ask what fits. Its walks have no legs yet."""
 
     def __init__(self, program: Program, demand: Demand, sites: Sequence[Iterable[int]]) -> None:
-        self.demand = demand
-        self.admitted = program.variable()
-        self.at = [{site: program.variable() for site in choices} for choices in sites]
-        for at in self.at:
-            program.balance(list(at.values()), [self.admitted])
-
-    def cost(self) -> Terms:
-        return []
-
-    def lateness(self) -> Terms:
-        return []
-
-    def arc_loads(self) -> Iterator[tuple[int, int, float]]:
-        return iter(())
+        super().__init__(program, demand)
+        self._place_each_task_once(sites)
 
     def read(self, values: Sequence[int]) -> Walk | None:
-        if not values[self.admitted]:
-            return None
-        return Walk(tuple(next(site for site, v in at.items() if values[v]) for at in self.at), ())
+        return Walk(self._sites(values), ()) if values[self.admitted] else None

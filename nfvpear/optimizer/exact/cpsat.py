@@ -50,6 +50,8 @@ def minimise(
     for key, value in settings.items():
         setattr(solver.parameters, key, value)
     solver.parameters.catch_sigint_signal = False
+    # In OR-Tools 9.15 this presolve step loses optimal solutions once coefficients pass 2**31.
+    solver.parameters.presolve_inclusion_work_limit = 0
     solver.parameters.max_time_in_seconds = max(clock.remaining, 0)
     status = _run(solver, model, clock)
     if status == cp_model.MODEL_INVALID:

@@ -4,6 +4,7 @@ from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+from nfvpear.optimizer.exact.chain import ChainModel
 from nfvpear.optimizer.exact.program import Program, Terms
 from nfvpear.optimizer.problem import Demand, Leg, Problem, Walk
 
@@ -22,14 +23,13 @@ def everywhere(problem: Problem, demand: Demand) -> Corridor:
     return Corridor(sites, [range(len(problem.tail))] * len(demand.rates))
 
 
-class FlowChain:
+class FlowChain(ChainModel):
     def __init__(self, program: Program, problem: Problem, demand: Demand, corridor: Corridor) -> None:
-        self._program, self._problem, self.demand = program, problem, demand
-        self.admitted = program.variable()
-        self.at = [{site: program.variable() for site in sites} for sites in corridor.sites]
+        super().__init__(program, demand)
+        self._problem = problem
         self.on = [{arc: program.variable() for arc in arcs} for arcs in corridor.arcs]
 
-        self._place_each_task_once()
+        self._place_each_task_once(corridor.sites)
         for leg, old in enumerate(demand.old.legs):
             self._conserve_flow(leg)
             # Otherwise no cycle pays, and reading the answer drops any that is there.
@@ -47,12 +47,7 @@ class FlowChain:
         stays = [at[site] for at, site in zip(self.at, old.sites, strict=True) if site in at]
         return hops + [(variable, -weight * weights.gamma) for variable in stays]
 
-    def lateness(self) -> Terms:
-        """A soft delay bound is left to the local search."""
-        return []
-
     def arc_loads(self) -> Iterator[tuple[int, int, float]]:
-        """Arc, variable and Mbit/s."""
         for on, rate in zip(self.on, self.demand.rates, strict=True):
             for arc, variable in on.items():
                 yield arc, variable, rate
@@ -62,7 +57,7 @@ class FlowChain:
     def read(self, values: Sequence[int]) -> Walk | None:
         if not values[self.admitted]:
             return None
-        sites = tuple(next(site for site, variable in at.items() if values[variable]) for at in self.at)
+        sites = self._sites(values)
         stops = self._problem.stops(self.demand, sites)
         chosen = [[arc for arc, variable in on.items() if values[variable]] for on in self.on]
         return Walk(sites, tuple(self._path(arcs, *stops[k : k + 2]) for k, arcs in enumerate(chosen)))
@@ -75,10 +70,6 @@ class FlowChain:
         for site, variable in self.at[position - 1].items():
             variables[self._problem.site_switch[site]].append(variable)
         return variables
-
-    def _place_each_task_once(self) -> None:
-        for at in self.at:
-            self._program.balance(list(at.values()), [self.admitted])
 
     def _conserve_flow(self, leg: int) -> None:
         entering = defaultdict(list, self._stop(leg))

@@ -2,31 +2,16 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Protocol
+from collections.abc import Callable, Mapping, Sequence
 
 from nfvpear.optimizer.capacity import common_unit
 from nfvpear.optimizer.clock import Clock
 from nfvpear.optimizer.distances import Array
+from nfvpear.optimizer.exact.chain import ChainModel
 from nfvpear.optimizer.exact.pools import PoolModel
 from nfvpear.optimizer.exact.program import Program, Terms
 from nfvpear.optimizer.plan import Plan, Score
-from nfvpear.optimizer.problem import STRETCH, TOLERANCE, Demand, Pool, Problem, Rank, Task, Walk
-
-
-class ChainModel(Protocol):
-    demand: Demand
-    admitted: int
-    at: list[dict[int, int]]
-    """For each task, the variable that puts it on each site."""
-
-    def cost(self) -> Terms: ...
-
-    def lateness(self) -> Terms: ...
-
-    def arc_loads(self) -> Iterator[tuple[int, int, float]]: ...
-
-    def read(self, values: Sequence[int]) -> Walk | None: ...
+from nfvpear.optimizer.problem import STRETCH, TOLERANCE, Pool, Problem, Rank, Task, Walk
 
 
 class Formulation:
@@ -77,16 +62,19 @@ class Formulation:
         reached = per_instance * score.instances + per_cpu * score.cpu + score.late
         return [*terms, *((variable, per_cpu * amount) for variable, amount in cpu), *late], reached
 
-    def bound_site_costs(self, tolls: Array, least: Array) -> None:
+    def bound_site_costs(self, tolls: Sequence[tuple[Array, Array]], least: Array) -> None:
         """No site collects more in tolls than its instances cost, less `least`.
 
-        Every plan keeps these rows, and with them the linear relaxation is as tight as the Lagrangian.
+        `tolls` has each chain's, for its tasks and for their pairs. Every plan keeps these rows, and with them
+        the linear relaxation is as tight as the Lagrangian.
         """
         rows: defaultdict[int, list[tuple[int, float]]] = defaultdict(list)
-        places = [at for chain in self.chains for at in chain.at]
-        for at, toll in zip(places, tolls.tolist(), strict=True):
-            for site, variable in at.items():
-                rows[site].append((variable, toll[site]))
+        for chain, (of_tasks, of_pairs) in zip(self.chains, tolls, strict=True):
+            for at, toll in zip(chain.at, of_tasks.tolist(), strict=True):
+                for site, variable in at.items():
+                    rows[site].append((variable, toll[site]))
+            for position, site, variable in chain.pairs():
+                rows[site].append((variable, of_pairs[position, site]))
         for (site, _), pool in self.pools.items():
             rows[site] += [(variable, -cost) for variable, cost in pool.cost()]
         for site, terms in rows.items():

@@ -11,6 +11,7 @@ class Refinement:
         self._problem, self._router, self._seating = problem, router, seating
         self.flows = {d.index for d in problem.demands if problem.weights.beta > 1 and any(d.old.legs)}
         """Chains to be routed by the program. The router can't weigh hops that are a gain."""
+        self.links_bind = False
         self.packed: set[Pool] = set()
         """Pools to be packed by the program, instance by instance."""
 
@@ -36,6 +37,7 @@ class Refinement:
             for demand, walk in zip(problem.demands, walks, strict=True)
             if overloaded and walk and any(arc in overloaded for arc, _ in arc_loads(demand, walk))
         ]
+        self.links_bind |= bool(overloaded)
         self.flows |= stranded | {demand.index for demand, _ in crossing}
         if stranded:
             return None

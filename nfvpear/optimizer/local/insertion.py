@@ -16,11 +16,13 @@ from nfvpear.optimizer.routing import Router
 Nearby = Sequence[tuple[float, int]]
 """Sites for one task, each with the least that a route by it costs, cheapest first."""
 NEAREST_SITES = 40
-BEAM = 5
+BEAM = 3
+MARGIN = 0.5
+MORE = 2
 WIDE_BEAM = 24
-CONCENTRATION_REWARD = 0.5
+CONCENTRATION_REWARD = 0.35
 """Filling one pool and draining another changes no cost, but is how an instance is saved later."""
-NOISE = 0.1
+NOISE = 0.45
 
 
 class Inserter:
@@ -89,19 +91,21 @@ class Inserter:
         """The most promising sites for a task, with what it would add to their instances."""
         layout, random = self.layout, self._rng.random
         loads, per_square, extra_cost = layout.loads[task.function], layout.per_square, layout.extra_cost
+        cpu, most_load = task.cpu, layout.most_load
         found: list[tuple[float, int, float]] = []
+        least = math.inf
         for price, site in nearby:
             if price >= ceiling:
                 break
-            extra = extra_cost(site, task)
-            if extra < math.inf:
-                reward = CONCENTRATION_REWARD * task.cpu * (2 * loads[site] + task.cpu) * per_square[site]
+            if loads[site] + cpu <= most_load[site] and (extra := extra_cost(site, task)) < math.inf:
+                reward = CONCENTRATION_REWARD * cpu * (2 * loads[site] + cpu) * per_square[site]
                 extra += NOISE * random() - reward
                 found.append((price + extra, site, extra))
-                if len(found) == width:
-                    ceiling = min(ceiling, max(found)[0])
+                least = min(least, price + extra)
+                if len(found) >= width:
+                    ceiling = min(ceiling, least + MARGIN)
         found.sort()
-        return {site: extra for _, site, extra in found[: width + 1]}
+        return {site: extra for _, site, extra in found[: width + MORE]}
 
     def _beam(
         self, demand: Demand, nearby: Sequence[Nearby], width: int, ceiling: float

@@ -16,7 +16,7 @@ from nfvpear.optimizer.plan import (
     tasks_by_pool,
     walk_cost,
 )
-from nfvpear.optimizer.problem import STRETCH, Demand, Problem, Task, Walk
+from nfvpear.optimizer.problem import STRETCH, TOLERANCE, Demand, Problem, Task, Walk
 
 
 class Snapshot(NamedTuple):
@@ -41,6 +41,7 @@ class Layout:
         self.cost = self.cpu = self.concentration = 0.0
         """`concentration` is the sum of each pool's squared share of its site's cpu."""
         self.instances = self.late = 0
+        self.most_load = [problem.weights.phi * STRETCH * (cpu + TOLERANCE) for cpu in problem.site_cpu]
         self.per_square = [(problem.weights.phi * cpu) ** -2 if cpu > 1e-9 else 0 for cpu in problem.site_cpu]
         self._moved: list[tuple[Demand, Walk | None]] = []
         self._resized: dict[int, tuple[SiteState, Setup]] = {}

@@ -12,7 +12,11 @@ from nfvpear.optimizer.problem import Demand, Walk
 from nfvpear.optimizer.workspace import Workspace
 
 MOST_REMOVED = 6
-TEMPERATURE = 0.12
+TEMPERATURE = 0.15
+HOT = 4
+POOL = 0.7
+WAYS = 1
+TAKE = 3
 NEAREST = 8
 
 
@@ -70,9 +74,17 @@ class LocalSearch:
                 if self._waiting and (not focus or self._rng.random() < 0.5):
                     self._make_room_for(self._rng.choice(self._waiting))
                 elif focus:
-                    self._rebuild(self._around(self._rng.choice(focus)), [])
+                    self._rebuild(self._around(self._pick(focus)), [])
         finally:
             self.publish()
+
+    def _pick(self, focus: Sequence[Demand]) -> Demand:
+        """Chains that cost more than their floor come up more often."""
+        for _ in range(HOT):
+            demand = self._rng.choice(focus)
+            if self._layout.costs[demand.index] > self.floors[demand.index]:
+                break
+        return demand
 
     def _around(self, demand: Demand) -> list[int]:
         """The chain, and others from where it is or from where it would like to be."""
@@ -80,9 +92,9 @@ class LocalSearch:
         chains = [demand.index]
         if walk and demand.tasks:
             task = rng.choice(demand.tasks)
-            if rng.random() < 0.5:
+            if rng.random() < POOL:
                 chains += [other.chain for other in layout.tasks[task.function][walk.sites[task.position]]]
-            for _ in range(rng.randint(1, 2)):
+            for _ in range(rng.randint(1, WAYS)):
                 chains += self._in_the_way(self._demands[rng.choice(chains)])
         if walk and self._router.cheapest(demand, walk.sites) != walk and rng.random() < 0.5:
             chains[1:1] = self._on_the_links(demand, walk.sites)
@@ -94,7 +106,7 @@ class LocalSearch:
         if not nearby:
             return []
         there = self._layout.chains_on(nearby[int(rng.random() ** 2 * min(len(nearby), 2 * NEAREST))][1])
-        return rng.sample(there, min(len(there), rng.randint(1, 3)))
+        return rng.sample(there, min(len(there), rng.randint(1, TAKE)))
 
     def _on_the_links(self, demand: Demand, sites: tuple[int, ...]) -> list[int]:
         """Some of the chains that fill the links of the cheapest route by these sites."""
