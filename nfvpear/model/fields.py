@@ -35,7 +35,7 @@ def _name(value: object) -> str:
 
 
 def _version(value: object) -> int:
-    if not _is_whole(value) or value != FORMAT:
+    if isinstance(value, bool) or value != FORMAT:
         raise ValueError(f"this release reads format {FORMAT}, not {value!r}")
     return FORMAT
 

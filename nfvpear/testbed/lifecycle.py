@@ -149,7 +149,7 @@ def _end_processes(record: TestbedRecord) -> None:
         if record.is_running():
             with contextlib.suppress(ProcessLookupError):
                 os.kill(record.supervisor, stop_signal)
-        deadline = time.monotonic() + STOP_PATIENCE_S / 4
+        deadline = time.monotonic() + STOP_PATIENCE_S
         while record.is_running() and time.monotonic() < deadline:
             time.sleep(0.02)
     deadline = time.monotonic() + STOP_PATIENCE_S
