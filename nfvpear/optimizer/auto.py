@@ -1,9 +1,12 @@
-"""The `auto` algorithm: repairs the previous placement, improves it, and proves it where size allows."""
+"""The `auto` algorithm: repairs the previous placement, improves it, and proves it where size allows.
+
+Effort is counted in steps and not in seconds, so that a proven answer doesn't depend on the machine.
+"""
 
 import math
 from itertools import count
 
-from nfvpear.optimizer.floors import chain_floor, instance_floor, intact_walk
+from nfvpear.optimizer.floors import instance_floor, no_more_fit
 from nfvpear.optimizer.local.search import LocalSearch
 from nfvpear.optimizer.problem import Demand, Problem
 from nfvpear.optimizer.proof import Prover
@@ -13,88 +16,114 @@ from nfvpear.optimizer.workspace import Workspace
 MOST_TABLE_CELLS = 6_000_000
 MOST_TASKS_TO_PROVE = 600
 MOST_SITES_TO_BREAK_TIES = 16
+TIE_EFFORT = 0.05
 MOVES_A_CHANGED_CHAIN = 16
 FRUITLESS_SWEEPS = 30
+# What the first round of a proof may spend. Each later round has twice as much.
+BOUND_STEPS, COLUMNS, EFFORT = 84, 120, 0.25
+# And what is added once CP-SAT has found the whole too hard.
+MOVES, NEIGHBOURHOODS = 500, 8
 
 
 def solve_automatically(space: Workspace) -> None:
     problem, best = space.problem, space.best
-    intact = [intact_walk(problem, demand) for demand in problem.demands]
-    search = LocalSearch(space, intact)
+    search = LocalSearch(space, space.intact)
     changed = search.unplaced()
-    search.floors = [
-        chain_floor(problem, space.distances, demand, intact=walk is not None)
-        for demand, walk in zip(problem.demands, intact, strict=True)
-    ]
     search = _construct(space, search, changed)
     for demand in search.unplaced():
         space.clock.check()
         if reason := why_impossible(space, demand):
             best.impossible[demand.index] = reason
-    possible = [demand for demand in problem.demands if demand.index not in best.impossible]
-    best.set_floor(sum(search.floors[d.index] for d in possible) + instance_floor(problem, possible))
+    possible = best.possible()
+    best.set_floor(sum([space.floors[d.index] for d in possible]) + instance_floor(problem, possible))
     if _small_enough_to_prove(problem):
-        _prove(space, search, possible)
-    elif not best.optimal:
-        _improve(space, search, changed, possible)
+        _prove(space, search, len(changed))
+    else:
+        _improve(space, search, [demand for demand in changed if demand.index not in best.impossible])
 
 
 def _construct(space: Workspace, search: LocalSearch, changed: list[Demand]) -> LocalSearch:
     """Chains with short routes go first, having the fewest sites to choose from."""
     start = space.best.plan.walks
-    search.construct(sorted(changed, key=lambda d: (d.rank, -search.floors[d.index]), reverse=True))
+    search.construct(sorted(changed, key=lambda d: (d.rank, -space.floors[d.index]), reverse=True))
     if len(changed) > 1 and search.unplaced():
         # Where not all fit, more do if the small ones go first.
-        again = search.restarted(start)
-        again.construct(sorted(changed, key=lambda d: (d.rank, -d.cpu, -d.rates[0]), reverse=True))
-        return search.restarted(space.best.plan.walks)
+        by_size = sorted(changed, key=lambda d: (d.rank, -d.cpu, -d.rates[0]), reverse=True)
+        LocalSearch(space, start).construct(by_size)
+        return LocalSearch(space, space.best.plan.walks)
     return search
 
 
 def _small_enough_to_prove(problem: Problem) -> bool:
-    tasks = sum(len(demand.tasks) for demand in problem.demands)
+    tasks = sum([len(demand.tasks) for demand in problem.demands])
     side = max(len(problem.switch_index), len(problem.site_cpu))
-    tables = sum(max(1, len(demand.tasks) - 1) for demand in problem.demands)
+    tables = sum([max(1, len(demand.tasks) - 1) for demand in problem.demands])
     return tasks <= MOST_TASKS_TO_PROVE and (tables + 2) * side**2 <= MOST_TABLE_CELLS
 
 
-def _improve(space: Workspace, search: LocalSearch, changed: list[Demand], possible: list[Demand]) -> None:
+def _improve(space: Workspace, search: LocalSearch, changed: list[Demand]) -> None:
     """Settles what changed. The rest is searched only if much changed, or if moving it could pay."""
-    best, weights = space.best, space.problem.weights
-    staying_pays = min(weights.alpha, weights.beta) >= 1
-    focus = [demand for demand in changed if demand.index not in best.impossible]
-    if 2 * len(focus) < len(possible):
-        search.improve(focus, MOVES_A_CHANGED_CHAIN * (len(focus) + 1))
-        while not best.admission_proven:
-            search.improve(focus, MOVES_A_CHANGED_CHAIN)
-        if staying_pays:
+    best, weights, possible = space.best, space.problem.weights, space.best.possible()
+    if 2 * len(changed) < len(possible):
+        search.improve(changed, MOVES_A_CHANGED_CHAIN * (len(changed) + 1))
+        while not _admission_settled(space):
+            search.improve(changed, MOVES)
+        if min(weights.alpha, weights.beta) >= 1:
             return
+        search = LocalSearch(space, best.plan.walks, _heats(space.problem)[-1])
     fruitless = 0
-    while not best.optimal and (fruitless < FRUITLESS_SWEEPS or not best.admission_proven):
+    while not best.optimal and (not _admission_settled(space) or fruitless < FRUITLESS_SWEEPS):
         before = best.score
         search.improve(possible, len(possible))
         fruitless = fruitless + 1 if best.score[:2] == before[:2] else 0
 
 
-def _prove(space: Workspace, search: LocalSearch, possible: list[Demand]) -> None:
-    """Local search, the bound and CP-SAT take turns, each with more effort in each round.
-
-    Effort is counted in steps, not seconds, so that a proven answer doesn't depend on the machine.
-    """
+def _admission_settled(space: Workspace) -> bool:
     best = space.best
-    prover = Prover(space)
+    best.admission_proven = best.admission_proven or no_more_fit(
+        space.problem, best.possible(), best.admitted()
+    )
+    return best.admission_proven
+
+
+def _prove(space: Workspace, search: LocalSearch, changed: int) -> None:
+    """Local search, the bound and CP-SAT take turns, each with more effort in each round."""
+    best, prover, possible = space.best, Prover(space), space.best.possible()
+    # The more there is to decide, the longer local search stays ahead of the exact methods.
+    search.improve(possible, 4 + changed**2 * len(space.problem.site_cpu) // 400)
     for round_ in count():
         if best.optimal:
             break
-        growth = 2.0 ** min(round_, 20)
-        search.improve(possible, math.ceil(len(possible) * growth**2))
-        before = best.plan
-        if not best.admission_proven:
-            prover.settle_admission(effort=0.25 * growth)
-        if not best.cheapest:
-            prover.search(round(100 * growth), round(200 * growth), effort=0.25 * growth)
-        if best.plan is not before:
-            search = search.restarted(best.plan.walks)
+        growth = 2 ** min(round_, 20)
+        if not _admission_settled(space):
+            _search_locally(space, len(possible) * growth)
+            before = best.plan
+            prover.settle_admission(EFFORT * growth)
+            if best.plan is not before:
+                # Its sites were chosen with no thought for cost.
+                _search_locally(space, 4 * len(possible))
+        finished = prover.search(BOUND_STEPS * growth, COLUMNS * 3 ** min(round_, 20), EFFORT * growth)
+        if not (finished and best.admission_proven) or round_ > 1:
+            _search_locally(space, MOVES * growth)
+            prover.search_neighbourhoods(NEIGHBOURHOODS * growth)
+        else:
+            _search_locally(space, len(possible) * growth)
     if len(space.problem.site_cpu) <= MOST_SITES_TO_BREAK_TIES:
-        prover.break_ties(effort=0.1)
-        search.restarted(best.plan.walks)
+        prover.break_ties(TIE_EFFORT)
+        _search_locally(space, 0)
+
+
+def _search_locally(space: Workspace, moves: int) -> None:
+    """From the best plan, whose instances this also trims: CP-SAT leaves idle ones that cost nothing."""
+    heats, possible = _heats(space.problem), space.best.possible()
+    for heat in heats:
+        LocalSearch(space, space.best.plan.walks, heat).improve(possible, moves // len(heats))
+
+
+def _heats(problem: Problem) -> list[float]:
+    """The sizes of the differences in cost that there are, from an instance's down to the finest."""
+    weights = problem.weights
+    finest = min([demand.weight for demand in problem.demands], default=1)
+    if problem.previous.chains:
+        finest *= min(weight for weight in (weights.beta, weights.gamma, 1) if weight)
+    return [1] if finest >= 0.5 else [1, math.sqrt(finest), finest]

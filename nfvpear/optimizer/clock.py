@@ -14,9 +14,12 @@ class OutOfTime(Exception):
 
 
 class Clock:
-    def __init__(self, seconds: float, should_stop: Callable[[], bool] | None = None) -> None:
+    def __init__(
+        self, seconds: float, patience: float | None = None, should_stop: Callable[[], bool] | None = None
+    ) -> None:
         self.started = time.perf_counter()
-        self.deadline = self.started + seconds
+        self.deadline = self._limit = self.started + seconds
+        self._patience = patience
         self.interrupted = False
         self.report: Callable[[], None] | None = None
         self._should_stop = should_stop
@@ -29,6 +32,10 @@ class Clock:
     @property
     def remaining(self) -> float:
         return self.deadline - time.perf_counter()
+
+    def note_improvement(self) -> None:
+        if self._patience is not None:
+            self.deadline = min(self._limit, time.perf_counter() + self._patience)
 
     def expired(self) -> bool:
         """Whether to stop now. Every search asks often, so progress is reported from here."""

@@ -53,6 +53,11 @@ class Distances:
         return np.array(self._problem.site_switch, dtype=np.intp)
 
     @cached_property
+    def switches_hosting(self) -> list[Array]:
+        """For each function."""
+        return [np.unique(self.site_switch[list(sites)]) for sites in self._problem.allowed]
+
+    @cached_property
     def hops(self) -> Array:
         hops = np.empty((self.size, self.size), dtype=np.uint16)
         for first in range(0, self.size, SOURCES_AT_ONCE):

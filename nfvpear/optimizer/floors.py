@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from nfvpear.optimizer.capacity import CPU, MBPS, common_unit, mbps_of, measure
 from nfvpear.optimizer.distances import Distances
 from nfvpear.optimizer.plan import walk_delay
-from nfvpear.optimizer.problem import NOWHERE, STRETCH, Demand, Problem, Task, Walk
+from nfvpear.optimizer.problem import NOWHERE, STRETCH, TOLERANCE, Demand, Problem, Rank, Task, Walk
 
 
 def intact_walk(problem: Problem, demand: Demand) -> Walk | None:
@@ -37,10 +37,9 @@ def chain_floor(problem: Problem, distances: Distances, demand: Demand, *, intac
     outward = distances.prices(demand.source, kept)
     price = outward[demand.target]
     for function in {task.function for task in demand.tasks}:
-        sites = problem.allowed[function]
-        if sites and (len(sites) < distances.size or not intact):
+        if 0 < len(switches := distances.switches_hosting[function]) < distances.size:
             by_switch = np.add(outward, distances.prices(demand.target, kept, inbound=True), dtype=float)
-            price = max(price, float(by_switch[distances.site_switch[list(sites)]].min()))
+            price = max(price, float(by_switch[switches].min()))
     return demand.weight * (price - gain)
 
 
@@ -72,6 +71,27 @@ def _function_floor(problem: Problem, index: int, tasks: list[Task], old: list[f
         kept * (1 - weights.alpha) + max(math.ceil((total - capacity) / largest - 1e-9), 0 if kept else 1)
         for kept, capacity in enumerate(kept_capacity)
     )
+
+
+def no_more_fit(problem: Problem, demands: Sequence[Demand], admitted: Mapping[Rank, int]) -> bool:
+    """Whether the total cpu, of all sites or of a function's licences, rules out one more chain of any rank."""
+    scale, room = problem.weights.phi * STRETCH, [cpu + TOLERANCE for cpu in problem.site_cpu]
+    limits = [scale * sum(room)]
+    for function, sites, licences in zip(problem.functions, problem.allowed, problem.licences, strict=True):
+        largest = max([size.cpu for size in function.sizes] or room, default=0)
+        limits.append(scale * min(sum(room[site] for site in sites), licences * largest if largest else 0))
+    loads: defaultdict[Rank, list[list[float]]] = defaultdict(list)
+    for demand in demands:
+        loads[demand.rank].append([demand.cpu] + [0] * len(problem.functions))
+        for task in demand.tasks:
+            loads[demand.rank][-1][1 + task.function] += task.cpu
+    taken = np.zeros(len(limits))
+    for rank in sorted(loads, reverse=True):
+        smallest, quota = np.sort(loads[rank], axis=0), admitted[rank]
+        if quota < len(smallest) and (taken + smallest[: quota + 1].sum(axis=0) <= limits).all():
+            return False
+        taken += smallest[:quota].sum(axis=0)
+    return True
 
 
 def cost_grain(problem: Problem) -> float:

@@ -30,6 +30,8 @@ class Options:
     seed: int = 0
     chain_weights: Mapping[str, float] = field(default_factory=dict, hash=False)
     """A positive multiplier on all of a chain's own objective terms, by chain id (1)."""
+    patience: float | None = None
+    """Gives up the proof after this many seconds without a better answer."""
     on_progress: Callable[[Progress], None] | None = None
     """Called a few times a second, on the caller's thread."""
     should_stop: Callable[[], bool] | None = None
@@ -44,9 +46,14 @@ class Options:
             )
             if value not in known
         ]
-        if not _is_positive(self.time_limit):
-            cause = f"must be a positive, finite number of seconds, not {self.time_limit!r}"
-            problems.append(Problem(("time_limit",), cause))
+        times = {"time_limit": self.time_limit} | (
+            {} if self.patience is None else {"patience": self.patience}
+        )
+        problems += [
+            Problem((key,), f"must be a positive, finite number of seconds, not {seconds!r}")
+            for key, seconds in times.items()
+            if not _is_positive(seconds)
+        ]
         if not _is_whole(self.seed):
             problems.append(Problem(("seed",), f"must be a whole number, not {self.seed!r}"))
         problems += [

@@ -121,6 +121,9 @@ class Problem:
             seen.append(self.head[arc])
         return seen[-1] == end
 
+    def keeping_hops_pays(self, demand: Demand) -> bool:
+        return self.weights.beta > 1 and any(demand.old.legs)
+
     def old_shares(self, task: Task) -> Mapping[str, float]:
         """The task's share on each previous instance, by id."""
         route = self.previous.route_of.get(self.demands[task.chain].chain.id)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from ortools.linear_solver import pywraplp
+from ortools.linear_solver import pywraplp  # type: ignore[import-untyped]
 
 from nfvpear.optimizer.packing import Bins, pack
 from nfvpear.optimizer.plan import Fleet

@@ -52,7 +52,7 @@ def optimize(scenario: Scenario, previous: Placement | None, options: Options) -
     """Like `solve`, with the options that only the project itself uses."""
     finishing = FINISHING_S_A_STEP * sum([len(chain.through) + 1 for chain in scenario.chains])
     limit = float(options.time_limit)
-    clock = Clock(max(SEARCH_SHARE * limit - finishing, limit / 2), options.should_stop)
+    clock = Clock(max(SEARCH_SHARE * limit - finishing, limit / 2), options.patience, options.should_stop)
     refuse_if_too_large(scenario, options.algorithm)
     with clock.stopping_on_ctrl_c(), _without_garbage_collection():
         space = Workspace(Problem(scenario, previous, options.chain_weights), clock, options.seed)

@@ -1,10 +1,14 @@
 """What one solve's algorithms share."""
 
+from functools import cached_property
+from random import Random
+
 from nfvpear.optimizer.clock import Clock
 from nfvpear.optimizer.distances import Distances
+from nfvpear.optimizer.floors import chain_floor, intact_walk
 from nfvpear.optimizer.incumbent import Incumbent
 from nfvpear.optimizer.local.sizing import Sizer
-from nfvpear.optimizer.problem import Problem
+from nfvpear.optimizer.problem import Problem, Walk
 from nfvpear.optimizer.routing import Router
 
 
@@ -12,7 +16,21 @@ class Workspace:
     def __init__(self, problem: Problem, clock: Clock, seed: int) -> None:
         self.problem, self.clock = problem, clock
         self.seed = int(seed) % 2**31
-        self.best = Incumbent(problem)
+        self.rng = Random(self.seed)
+        self.best = Incumbent(problem, clock.note_improvement)
         self.distances = Distances(problem, clock)
         self.router = Router(problem, self.distances)
         self.sizer = Sizer(problem)
+
+    @cached_property
+    def intact(self) -> list[Walk | None]:
+        """The previous walks that are still valid, capacities aside."""
+        return [intact_walk(self.problem, demand) for demand in self.problem.demands]
+
+    @cached_property
+    def floors(self) -> list[float]:
+        """The least that each chain can cost."""
+        return [
+            chain_floor(self.problem, self.distances, demand, intact=walk is not None)
+            for demand, walk in zip(self.problem.demands, self.intact, strict=True)
+        ]

@@ -33,6 +33,11 @@ class Network:
         switch_of = self.distances.site_switch
         return np.asarray(self.fastest[np.ix_(switch_of, switch_of)])
 
+    def in_time(self, demand: Demand) -> Array:
+        """The sites that the chain can pass within its delay bound."""
+        delays = (self.fastest[demand.source] + self.fastest[demand.target])[self.distances.site_switch]
+        return np.asarray(np.isfinite(delays) & (delays <= demand.delay_limit))
+
     def usable_arcs(self, demand: Demand) -> Array:
         """By leg, the arcs that are wide enough and not too far out of the way."""
         distances = self.distances
@@ -74,7 +79,7 @@ class ChainCosts:
         self.fixed = -demand.weight * max(0, problem.weights.beta - 1) * sum(map(len, demand.old.legs))
         """The gain of keeping every hop, where that is a gain. It is part of `last`."""
         outward, homeward = (network.fastest[end][switch_of] for end in (demand.source, demand.target))
-        in_time = outward + homeward <= demand.delay_limit
+        in_time = network.in_time(demand)
         self.staying = [
             np.where(
                 in_time & network.allowed[task.function] & (network.site_room >= least_cpu(problem, [task])),

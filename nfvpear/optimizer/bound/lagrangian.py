@@ -18,9 +18,11 @@ from nfvpear.optimizer.distances import Array
 from nfvpear.optimizer.floors import instance_floor
 from nfvpear.optimizer.problem import Problem, Rank
 
-FRESH_SHARE = 0.3
+FRESH_SHARE = 0.4
 """Of the newest subgradient in the direction; the rest is memory, against zigzags."""
-FIRST_STEP, LAST_STEP, STEP_DECAY, PATIENCE = 1.0, 0.02, 0.7, 10
+FIRST_STEP, LAST_STEP, STEP_DECAY, PATIENCE = 1.5, 0.03, 0.65, 3
+LINK_PATIENCE = 6
+FIRST_SHARE = 0.8
 STEPS_A_REPRICING = 3
 """New link tolls mean new shortest paths, which cost more than all the rest of a step."""
 
@@ -57,7 +59,7 @@ class Lagrangian:
 
         self._site_tolls = _Climber(free.copy())
         if not problem.old_sizes:
-            self._site_tolls.point[self._each_task] = self._fair_shares(problem)
+            self._site_tolls.point[self._each_task] = FIRST_SHARE * self._fair_shares(problem)
         self._links: AllLinks | None = None
         self._link_tolls, self._link_income = _Climber(np.zeros(0)), 0.0
         self._step, self._stalled, self._record, self._steps = FIRST_STEP, 0, -np.inf, 0
@@ -74,7 +76,11 @@ class Lagrangian:
         """From now on links have tolls too. That is slower, and of use only where some are full."""
         if self._links is None and (links := all_links(self._network, self._chains)):
             self._links, self._link_tolls = links, _Climber(links.no_tolls)
-            self._step, self._stalled, self._steps = FIRST_STEP, 0, 0
+            self._steps = 0
+            self.lengthen_steps()
+
+    def lengthen_steps(self) -> None:
+        self._step, self._stalled = FIRST_STEP, 0
 
     def ascend(self, steps: int, aim: float, enough: float, clock: Clock) -> None:
         """Takes subgradient steps toward the cost `aim`, and stops once the bound is over `enough`."""
@@ -115,7 +121,7 @@ class Lagrangian:
     def _next_step(self, bound: float) -> float:
         self._stalled = 0 if bound > self._record + 1e-3 else self._stalled + 1
         self._record = max(self._record, bound)
-        if self._stalled >= PATIENCE:
+        if self._stalled >= (LINK_PATIENCE if self._links else PATIENCE):
             self._step, self._stalled = self._step * STEP_DECAY, 0
         return self._step
 

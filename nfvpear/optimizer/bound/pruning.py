@@ -11,11 +11,14 @@ import numpy as np
 
 from nfvpear.optimizer.bound.chain_costs import ChainCosts, Network
 from nfvpear.optimizer.bound.lagrangian import Lagrangian
+from nfvpear.optimizer.bound.walks import all_walks
 from nfvpear.optimizer.clock import Clock
 from nfvpear.optimizer.distances import Array
 from nfvpear.optimizer.exact.flows import Corridor
+from nfvpear.optimizer.problem import Walk
 
 ROUNDING = 1e-7
+MOST_WALKS_A_CHAIN = 800
 LARGEST = float(np.finfo(float).max)
 MOST_COLUMNS_A_CHAIN = 3000
 
@@ -81,7 +84,19 @@ class ChainChoices:
         """None where they are so many that a flow is the smaller model."""
         if self._complete_below < threshold:
             return None
-        return [tuple(choice) for choice in self._sites[self.excesses < threshold].tolist()]
+        return self.best_columns(int(np.searchsorted(self.excesses, threshold)))
+
+    def best_columns(self, count: int) -> list[tuple[int, ...]]:
+        return [tuple(choice) for choice in self._sites[:count].tolist()]
+
+    def walks(self, threshold: float) -> list[Walk] | None:
+        """Every walk with an excess up to the threshold. None where they are too many."""
+        if (columns := self.columns(threshold)) is None:
+            return None
+        rooms = min(threshold, self._slack) - self.excesses
+        return all_walks(
+            self._network, self._costs, zip(columns, rooms.tolist(), strict=False), MOST_WALKS_A_CHAIN
+        )
 
     def corridor(self, threshold: float) -> Corridor:
         """The sites and arcs of all the chain's walks with an excess up to the threshold."""

@@ -15,7 +15,7 @@ from nfvpear.optimizer.distances import Array
 from nfvpear.optimizer.problem import STRETCH, TOLERANCE, Problem, Task
 
 MOST_LEVELS = 1024
-MOST_CELLS = 200
+LEAST_CELLS, TABLE_CELLS = 200, 8000
 MOST_SITE_DIVISIONS = 300_000
 Pair = tuple[int, int, int]
 """The rows of two consecutive tasks of a chain, and the row of their toll for being on one site."""
@@ -99,7 +99,8 @@ class _Pools:
         amounts = {row: measure(ratio, task.cpu, task.mbps) for row, task in own.items()}
         capacity = _capacities(problem, function, ratio, unit, levels) * problem.weights.phi * STRETCH
         capacity = np.minimum(capacity, sum(amounts.values()))
-        cell = max(common_unit(amounts.values()) or 0, capacity.max() / MOST_CELLS / STRETCH) or 1
+        cells = max(LEAST_CELLS, TABLE_CELLS // len(problem.site_cpu))
+        cell = max(common_unit(amounts.values()) or 0, capacity.max() / cells / STRETCH) or 1
         self.weights = {row: int(amount / cell + 1e-9) for row, amount in amounts.items()}
         table_rows = (capacity / cell + 1e-6).astype(np.intp) + 1
         table_rows[0] = 0

@@ -1,7 +1,7 @@
 """What a program needs to know of one chain, however it is modelled."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from nfvpear.optimizer.exact.program import Program, Terms
 from nfvpear.optimizer.problem import Demand, Walk
@@ -42,3 +42,9 @@ class ChainModel(ABC):
 
     def _sites(self, values: Sequence[int]) -> tuple[int, ...]:
         return tuple(next(site for site, variable in at.items() if values[variable]) for at in self.at)
+
+    def _reserving(self, loads: Iterable[tuple[int, int, float]]) -> Iterator[tuple[int, int, float]]:
+        for arc, variable, rate in loads:
+            yield arc, variable, rate
+            if self.demand.chain.symmetric:
+                yield arc ^ 1, variable, rate

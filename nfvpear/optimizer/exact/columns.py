@@ -1,17 +1,17 @@
-"""Smaller models of one chain, which leave its routing out. They reserve no bandwidth."""
+"""One chain as a choice among listed walks."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 from nfvpear.optimizer.exact.chain import ChainModel
 from nfvpear.optimizer.exact.program import Program, Terms
-from nfvpear.optimizer.plan import is_late, walk_cost
+from nfvpear.optimizer.plan import arc_loads, is_late, walk_cost
 from nfvpear.optimizer.problem import Demand, Problem, Walk
 
 
 class ColumnChain(ChainModel):
-    """A choice among walks, each the cheapest by its sites."""
+    """Each walk is the cheapest by its sites and stands for all others by them, so it reserves no bandwidth."""
 
     def __init__(self, program: Program, problem: Problem, demand: Demand, walks: Sequence[Walk]) -> None:
         super().__init__(program, demand)
@@ -49,12 +49,10 @@ class ColumnChain(ChainModel):
         return at
 
 
-class LooseChain(ChainModel):
-    """Any site for each task, at no cost: enough to ask what fits. Its walks have no legs yet."""
+class RoutedChain(ColumnChain):
+    """Every walk that matters is listed, so each reserves its own bandwidth."""
 
-    def __init__(self, program: Program, demand: Demand, sites: Sequence[Iterable[int]]) -> None:
-        super().__init__(program, demand)
-        self._place_each_task_once(sites)
-
-    def read(self, values: Sequence[int]) -> Walk | None:
-        return Walk(self._sites(values), ()) if values[self.admitted] else None
+    def arc_loads(self) -> Iterator[tuple[int, int, float]]:
+        for variable, walk in self._walks.items():
+            for arc, rate in arc_loads(self.demand, walk):
+                yield arc, variable, rate

@@ -33,7 +33,7 @@ class FlowChain(ChainModel):
         for leg, old in enumerate(demand.old.legs):
             self._conserve_flow(leg)
             # Otherwise no cycle pays, and reading the answer drops any that is there.
-            if old and problem.weights.beta > 1:
+            if old and problem.keeping_hops_pays(demand):
                 self._keep_path_simple(leg)
         self._bound_delay()
 
@@ -48,11 +48,8 @@ class FlowChain(ChainModel):
         return hops + [(variable, -weight * weights.gamma) for variable in stays]
 
     def arc_loads(self) -> Iterator[tuple[int, int, float]]:
-        for on, rate in zip(self.on, self.demand.rates, strict=True):
-            for arc, variable in on.items():
-                yield arc, variable, rate
-                if self.demand.chain.symmetric:
-                    yield arc ^ 1, variable, rate
+        legs = zip(self.on, self.demand.rates, strict=True)
+        return self._reserving((arc, variable, rate) for on, rate in legs for arc, variable in on.items())
 
     def read(self, values: Sequence[int]) -> Walk | None:
         if not values[self.admitted]:

@@ -6,7 +6,6 @@ from collections.abc import Callable, Mapping, Sequence
 
 from nfvpear.optimizer.capacity import common_unit
 from nfvpear.optimizer.clock import Clock
-from nfvpear.optimizer.distances import Array
 from nfvpear.optimizer.exact.chain import ChainModel
 from nfvpear.optimizer.exact.pools import PoolModel
 from nfvpear.optimizer.exact.program import Program, Terms
@@ -28,10 +27,12 @@ class Formulation:
         for pool, tasks in self._candidates().items():
             clock.check()
             self.pools[pool] = PoolModel(program, problem, pool, tasks, one_by_one=one_by_one(pool))
+        self.link_loads = self._loads_by_arc(clock)
+        """For each arc, the Mbit/s that each variable puts on it."""
 
         self._limit_site_cpu()
         self._limit_licences()
-        self._limit_bandwidth(clock)
+        self._limit_bandwidth()
 
     def admit_at_least(self, quotas: Mapping[Rank, int]) -> None:
         for rank, quota in quotas.items():
@@ -61,24 +62,6 @@ class Formulation:
         terms = [(group.running, per_instance) for pool in self.pools.values() for group in pool.groups]
         reached = per_instance * score.instances + per_cpu * score.cpu + score.late
         return [*terms, *((variable, per_cpu * amount) for variable, amount in cpu), *late], reached
-
-    def bound_site_costs(self, tolls: Sequence[tuple[Array, Array]], least: Array) -> None:
-        """No site collects more in tolls than its instances cost, less `least`.
-
-        `tolls` has each chain's, for its tasks and for their pairs. Every plan keeps these rows, and with them
-        the linear relaxation is as tight as the Lagrangian.
-        """
-        rows: defaultdict[int, list[tuple[int, float]]] = defaultdict(list)
-        for chain, (of_tasks, of_pairs) in zip(self.chains, tolls, strict=True):
-            for at, toll in zip(chain.at, of_tasks.tolist(), strict=True):
-                for site, variable in at.items():
-                    rows[site].append((variable, toll[site]))
-            for position, site, variable in chain.pairs():
-                rows[site].append((variable, of_pairs[position, site]))
-        for (site, _), pool in self.pools.items():
-            rows[site] += [(variable, -cost) for variable, cost in pool.cost()]
-        for site, terms in rows.items():
-            self.program.cut(terms, -least[site])
 
     def read(self, values: Sequence[int]) -> Plan:
         walks: list[Walk | None] = [None] * len(self.problem.demands)
@@ -112,11 +95,14 @@ class Formulation:
         for function, terms in running.items():
             self.program.limit(terms, self.problem.licences[function])
 
-    def _limit_bandwidth(self, clock: Clock) -> None:
-        loads: defaultdict[int, list[tuple[int, float]]] = defaultdict(list)
+    def _loads_by_arc(self, clock: Clock) -> dict[int, dict[int, float]]:
+        loads: defaultdict[int, dict[int, float]] = defaultdict(dict)
         for chain in self.chains:
             clock.check()
             for arc, variable, rate in chain.arc_loads():
-                loads[arc].append((variable, rate))
-        for arc, terms in loads.items():
-            self.program.limit(terms, self.problem.bandwidth[arc] * STRETCH)
+                loads[arc][variable] = loads[arc].get(variable, 0) + rate
+        return loads
+
+    def _limit_bandwidth(self) -> None:
+        for arc, loads in self.link_loads.items():
+            self.program.limit(list(loads.items()), self.problem.bandwidth[arc] * STRETCH)

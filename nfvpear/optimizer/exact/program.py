@@ -33,6 +33,12 @@ class Program:
         self.upper.append(upper)
         return len(self.upper) - 1
 
+    def total(self, terms: Sequence[tuple[int, int]]) -> int:
+        """A new variable that equals the sum."""
+        total = self.variable(sum(times * self.upper[variable] for variable, times in terms))
+        self.rows.append(Row([total, *(v for v, _ in terms)], [-1, *(times for _, times in terms)], 0, 0))
+        return total
+
     def balance(self, left: Sequence[int], right: Sequence[int] = (), constant: int = 0) -> None:
         """sum(left) = sum(right) + constant"""
         self.rows.append(Row([*left, *right], [1] * len(left) + [-1] * len(right), constant, constant))

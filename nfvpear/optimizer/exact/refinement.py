@@ -9,15 +9,16 @@ from nfvpear.optimizer.routing import Router
 class Refinement:
     def __init__(self, problem: Problem, router: Router, seating: Seating) -> None:
         self._problem, self._router, self._seating = problem, router, seating
-        self.flows = {d.index for d in problem.demands if problem.weights.beta > 1 and any(d.old.legs)}
-        """Chains to be routed by the program. The router can't weigh hops that are a gain."""
+        self.routed: set[int] = set()
+        """Chains whose route has stood in the way of admission."""
         self.links_bind = False
+        """Whether a link has been overloaded."""
         self.packed: set[Pool] = set()
         """Pools to be packed by the program, instance by instance."""
 
     @property
     def size(self) -> int:
-        return len(self.flows) + len(self.packed)
+        return self.links_bind + len(self.routed) + len(self.packed)
 
     def mend(self, relaxed: Plan) -> Plan | None:
         """A valid plan on the same sites, if one is easily found."""
@@ -38,7 +39,7 @@ class Refinement:
             if overloaded and walk and any(arc in overloaded for arc, _ in arc_loads(demand, walk))
         ]
         self.links_bind |= bool(overloaded)
-        self.flows |= stranded | {demand.index for demand, _ in crossing}
+        self.routed |= stranded | {demand.index for demand, _ in crossing}
         if stranded:
             return None
         # Each round moves the one chain that it costs least to take off the overloaded links.

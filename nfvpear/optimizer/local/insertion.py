@@ -17,18 +17,22 @@ Nearby = Sequence[tuple[float, int]]
 """Sites for one task, each with the least that a route by it costs, cheapest first."""
 NEAREST_SITES = 40
 BEAM = 3
-MARGIN = 0.5
-MORE = 2
 WIDE_BEAM = 24
+MARGIN = 0.5
+"""Sites whose route alone costs this much more than the best one found are not looked at."""
 CONCENTRATION_REWARD = 0.35
 """Filling one pool and draining another changes no cost, but is how an instance is saved later."""
 NOISE = 0.45
+"""The most that chance adds to a site's cost, so that a repeated move has another outcome."""
 
 
 class Inserter:
-    def __init__(self, layout: Layout, distances: Distances, router: Router, rng: Random) -> None:
+    def __init__(
+        self, layout: Layout, distances: Distances, router: Router, rng: Random, heat: float
+    ) -> None:
         self.layout, self._problem = layout, layout.problem
         self._distances, self._router, self._rng = distances, router, rng
+        self._noise, self.reward = heat * NOISE, heat * CONCENTRATION_REWARD
         self._nearby: dict[int, list[Nearby]] = {}
         self._short_of_time: set[int] = set()
         """Chains whose delay bound has been in the way. Only for those are delays worth computing."""
@@ -98,14 +102,14 @@ class Inserter:
             if price >= ceiling:
                 break
             if loads[site] + cpu <= most_load[site] and (extra := extra_cost(site, task)) < math.inf:
-                reward = CONCENTRATION_REWARD * cpu * (2 * loads[site] + cpu) * per_square[site]
-                extra += NOISE * random() - reward
+                reward = self.reward * cpu * (2 * loads[site] + cpu) * per_square[site]
+                extra += self._noise * random() - reward
                 found.append((price + extra, site, extra))
                 least = min(least, price + extra)
                 if len(found) >= width:
                     ceiling = min(ceiling, least + MARGIN)
         found.sort()
-        return {site: extra for _, site, extra in found[: width + MORE]}
+        return {site: extra for _, site, extra in found[: width + 2]}
 
     def _beam(
         self, demand: Demand, nearby: Sequence[Nearby], width: int, ceiling: float
@@ -142,24 +146,18 @@ class Inserter:
 
     def _beside_itself(self, demand: Demand, task: Task, sites: tuple[int, ...]) -> dict[int, float]:
         """What the task adds on the sites of the chain's earlier tasks."""
-        layout, extras = self.layout, {}
-        for site in sites:
+        layout, extras = self.layout, dict.fromkeys(sites, math.inf)
+        for site in extras:
             earlier = [other for other, where in zip(demand.tasks, sites, strict=False) if where == site]
-            extra = layout.extra_cost_of_all(site, [*earlier, task])
-            if extra < math.inf:
-                extra -= (
-                    layout.extra_cost_of_all(site, earlier)
-                    if earlier[1:]
-                    else layout.extra_cost(site, earlier[0])
+            load = layout.loads[task.function][site]
+            load += sum([other.cpu for other in earlier if other.function == task.function])
+            if load + task.cpu > layout.most_load[site]:
+                continue
+            if (together := layout.extra_cost(site, *earlier, task)) < math.inf:
+                reward = self.reward * task.cpu * (2 * load + task.cpu) * layout.per_square[site]
+                extras[site] = (
+                    together - min(layout.extra_cost(site, *earlier), together) + self._noise / 2 - reward
                 )
-                load = layout.loads[task.function][site] + sum(
-                    [t.cpu for t in earlier if t.function == task.function]
-                )
-                extra += (
-                    NOISE / 2
-                    - CONCENTRATION_REWARD * task.cpu * (2 * load + task.cpu) * layout.per_square[site]
-                )
-            extras[site] = extra if extra > -math.inf else math.inf
         return extras
 
     def _best(self, demand: Demand, choices: list[tuple[float, float, tuple[int, ...]]]) -> Walk | None:
@@ -175,7 +173,7 @@ class Inserter:
                 continue
             cost = extras + walk_cost(self._problem, demand, walk)
             if demand.chain.penalty_per_ms is not None and is_late(self._problem, demand, walk):
-                cost += NOISE * len(sites)
+                cost += self._noise * len(sites)
             if cost < least:
                 best, least = walk, cost
         return best

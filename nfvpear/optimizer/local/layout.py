@@ -61,19 +61,17 @@ class Layout:
         cost, cpu = round(self.cost, COST_DIGITS), round(self.cpu, COST_DIGITS)
         return Score(tuple(self.rejections), cost, self.instances, cpu, self.late)
 
-    def extra_cost(self, site: int, task: Task) -> float:
-        """What the site's instances would cost more with the task. Infinite where it doesn't fit."""
+    def extra_cost(self, site: int, task: Task, *others: Task) -> float:
+        """What the site's instances would cost more with the tasks. Infinite where they don't fit."""
         function, state = task.function, self.states[site]
-        if unit := self._sizer.unit[function]:
+        if others or not (unit := self._sizer.unit[function]):
+            state = self.state_with(site, (task, *others))
+        else:
             need = math.ceil((self.loads[function][site] + task.cpu) / unit) or 1
             if need == state.needs[function]:
                 return 0
-            setup = self._affordable(site, self._sizer.changed(site, state, function, need))
-            return math.inf if setup is None else setup.cost - self.setups[site].cost
-        return self.extra_cost_of_all(site, (task,))
-
-    def extra_cost_of_all(self, site: int, tasks: Sequence[Task]) -> float:
-        setup = self._affordable(site, self.state_with(site, tasks))
+            state = self._sizer.changed(site, state, function, need)
+        setup = self._affordable(site, state)
         return math.inf if setup is None else setup.cost - self.setups[site].cost
 
     def state_with(self, site: int, tasks: Sequence[Task]) -> SiteState:

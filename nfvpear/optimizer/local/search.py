@@ -2,43 +2,35 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from random import Random
 
 from nfvpear.optimizer.incumbent import PRECISION
-from nfvpear.optimizer.local.insertion import CONCENTRATION_REWARD, Inserter
+from nfvpear.optimizer.local.insertion import Inserter
 from nfvpear.optimizer.local.layout import Layout
 from nfvpear.optimizer.plan import arc_loads
 from nfvpear.optimizer.problem import Demand, Walk
 from nfvpear.optimizer.workspace import Workspace
 
-MOST_REMOVED = 6
+MOST_REMOVED = 8
 TEMPERATURE = 0.15
-HOT = 4
-POOL = 0.7
-WAYS = 1
-TAKE = 3
-NEAREST = 8
+"""A move that is this much worse is kept about one time in three."""
+NEAREST = 16
+CHAINS_A_REPORT = 500
 
 
 class LocalSearch:
-    def __init__(self, space: Workspace, walks: Sequence[Walk | None]) -> None:
-        """Starts from as many of the walks as fit together."""
+    def __init__(self, space: Workspace, walks: Sequence[Walk | None], heat: float = 1) -> None:
+        """Starts from as many of the walks as fit together.
+
+        `heat` is the size of the differences in cost that it is to settle; finer ones are left to chance.
+        """
         self._space, self._router, self._best, self._clock = space, space.router, space.best, space.clock
-        self._demands, self._rng = space.problem.demands, Random(space.seed)
+        self._demands, self._rng, self._heat = space.problem.demands, space.rng, heat
         self._layout = Layout(space.problem, space.sizer, walks)
-        self._inserter = Inserter(self._layout, space.distances, space.router, self._rng)
-        self.floors: Sequence[float] = ()
-        """The least that each chain can cost; needed by `improve`."""
+        self._inserter = Inserter(self._layout, space.distances, space.router, self._rng, heat)
         self._record = self._layout.score
         self._unpublished = self._layout.snapshot()
         self._waiting: list[Demand] = []
         self.publish()
-
-    def restarted(self, walks: Sequence[Walk | None]) -> "LocalSearch":
-        search = LocalSearch(self._space, walks)
-        search.floors = self.floors
-        search._rng.setstate(self._rng.getstate())
-        return search
 
     def publish(self) -> None:
         """Hands the best layout seen to the incumbent."""
@@ -52,7 +44,10 @@ class LocalSearch:
     def construct(self, order: Iterable[Demand]) -> None:
         layout = self._layout
         try:
-            for demand in order:
+            for number, demand in enumerate(order, 1):
+                if not number % CHAINS_A_REPORT:
+                    self._note_record()
+                    self.publish()
                 self._clock.check()
                 walk = self._inserter.find(demand) or self._inserter.find_anywhere(demand)
                 if walk is None or layout.move(demand, walk):
@@ -80,9 +75,9 @@ class LocalSearch:
 
     def _pick(self, focus: Sequence[Demand]) -> Demand:
         """Chains that cost more than their floor come up more often."""
-        for _ in range(HOT):
+        for _ in range(6):
             demand = self._rng.choice(focus)
-            if self._layout.costs[demand.index] > self.floors[demand.index]:
+            if self._layout.costs[demand.index] > self._space.floors[demand.index]:
                 break
         return demand
 
@@ -92,10 +87,9 @@ class LocalSearch:
         chains = [demand.index]
         if walk and demand.tasks:
             task = rng.choice(demand.tasks)
-            if rng.random() < POOL:
+            if rng.random() < 0.7:
                 chains += [other.chain for other in layout.tasks[task.function][walk.sites[task.position]]]
-            for _ in range(rng.randint(1, WAYS)):
-                chains += self._in_the_way(self._demands[rng.choice(chains)])
+            chains += self._in_the_way(self._demands[rng.choice(chains)])
         if walk and self._router.cheapest(demand, walk.sites) != walk and rng.random() < 0.5:
             chains[1:1] = self._on_the_links(demand, walk.sites)
         return chains
@@ -105,8 +99,8 @@ class LocalSearch:
         nearby = rng.choice(self._inserter.nearby(demand)) if demand.tasks else ()
         if not nearby:
             return []
-        there = self._layout.chains_on(nearby[int(rng.random() ** 2 * min(len(nearby), 2 * NEAREST))][1])
-        return rng.sample(there, min(len(there), rng.randint(1, TAKE)))
+        there = self._layout.chains_on(nearby[int(rng.random() ** 2 * min(len(nearby), NEAREST))][1])
+        return rng.sample(there, min(len(there), rng.randint(1, 3)))
 
     def _on_the_links(self, demand: Demand, sites: tuple[int, ...]) -> list[int]:
         """Some of the chains that fill the links of the cheapest route by these sites."""
@@ -126,7 +120,9 @@ class LocalSearch:
         rng, nearby = self._rng, self._inserter.nearby(demand)
         chains = [rng.randrange(len(self._demands))]
         if all(nearby):
-            chains += self._on_the_links(demand, tuple(rng.choice(sites[:NEAREST])[1] for sites in nearby))
+            chains += self._on_the_links(
+                demand, tuple(rng.choice(sites[: NEAREST // 2])[1] for sites in nearby)
+            )
         for _ in demand.tasks:
             chains += self._in_the_way(demand)
         self._rebuild(chains, list({d.index: d for d in (demand, rng.choice(self._waiting))}.values()))
@@ -135,7 +131,7 @@ class LocalSearch:
         layout, rng = self._layout, self._rng
         removed = [self._demands[i] for i in dict.fromkeys(chains) if layout.walks[i]][:MOST_REMOVED]
         rejections = layout.rejections.copy()
-        threshold = self._energy() - TEMPERATURE * math.log(1 - rng.random())
+        threshold = self._energy() - self._heat * TEMPERATURE * math.log(1 - rng.random())
         order = removed + newcomers
         rng.shuffle(order)
         order.sort(key=lambda demand: demand.rank, reverse=True)
@@ -161,7 +157,7 @@ class LocalSearch:
                 # The chains still to come cost at least their floors, so a hopeless move ends early.
                 ceiling = threshold - self._energy() - sum([self._floor(d) for d in order[position + 1 :]])
                 walk = (
-                    inserter.find(demand, ceiling + CONCENTRATION_REWARD)
+                    inserter.find(demand, ceiling + self._inserter.reward)
                     if ceiling > self._floor(demand)
                     else None
                 )
@@ -170,10 +166,10 @@ class LocalSearch:
         return True
 
     def _floor(self, demand: Demand) -> float:
-        return self.floors[demand.index] - CONCENTRATION_REWARD / 2
+        return self._space.floors[demand.index] - self._inserter.reward / 2
 
     def _energy(self) -> float:
-        return self._layout.cost - CONCENTRATION_REWARD * self._layout.concentration
+        return self._layout.cost - self._inserter.reward * self._layout.concentration
 
     def _note_record(self) -> None:
         if (score := self._layout.score) < self._record:

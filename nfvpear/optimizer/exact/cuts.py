@@ -1,0 +1,60 @@
+"""Rows that every valid plan keeps anyway. They tighten the linear relaxation, on which CP-SAT's proofs rest."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from nfvpear.optimizer.capacity import common_unit
+from nfvpear.optimizer.distances import Array
+from nfvpear.optimizer.exact.formulation import Formulation
+from nfvpear.optimizer.problem import STRETCH
+
+
+def bound_site_costs(model: Formulation, tolls: Sequence[tuple[Array, Array]], least: Array) -> None:
+    """No site's instances, less the tolls that it collects, cost under `least`: the Lagrangian bound as rows.
+
+    `tolls` has each chain's, for its tasks and for their pairs.
+    """
+    rows: defaultdict[int, list[tuple[int, float]]] = defaultdict(list)
+    for chain, (of_tasks, of_pairs) in zip(model.chains, tolls, strict=True):
+        for at, toll in zip(chain.at, of_tasks.tolist(), strict=True):
+            for site, variable in at.items():
+                rows[site].append((variable, toll[site]))
+        for position, site, variable in chain.pairs():
+            rows[site].append((variable, of_pairs[position, site]))
+    for (site, _), pool in model.pools.items():
+        rows[site] += [(variable, -cost) for variable, cost in pool.cost()]
+    for site, terms in rows.items():
+        model.program.cut(terms, -least[site])
+
+
+def cover_whole_loads(model: Formulation) -> None:
+    """A function's instances together carry all its load, both by their number and by their cpu."""
+    program, phi = model.program, model.problem.weights.phi
+    loads: defaultdict[int, list[tuple[int, float]]] = defaultdict(list)
+    for chain in model.chains:
+        for task in chain.demand.tasks:
+            loads[task.function].append((chain.admitted, task.cpu))
+    for function, terms in loads.items():
+        pools = [pool for (_, other), pool in model.pools.items() if other == function]
+        groups = [group for pool in pools for group in pool.groups]
+        largest = max([group.offer.cpu for group in groups], default=0)
+        program.cover(terms, [(program.total([(group.running, 1) for group in groups]), phi * largest)])
+        cpu = [term for pool in pools for term in pool.cpu()]
+        if (unit := common_unit(amount for _, amount in cpu)) and unit < largest:
+            units = program.total([(variable, round(amount / unit)) for variable, amount in cpu])
+            program.cover(terms, [(units, phi * unit)])
+
+
+def separate_large_loads(model: Formulation) -> None:
+    """Of loads no two of which fit on a link together, at most one is on it."""
+    for arc, loads in model.link_loads.items():
+        bandwidth = model.problem.bandwidth[arc] * STRETCH
+        large = {variable: mbps for variable, mbps in loads.items() if 2 * mbps > bandwidth}
+        cliques = [
+            [variable, *[other for other in large if large[other] + mbps > bandwidth]]
+            for variable, mbps in loads.items()
+            if large and variable not in large
+        ]
+        for clique in (list(large), *cliques):
+            if len(clique) > 1:
+                model.program.at_most(clique, constant=1)
