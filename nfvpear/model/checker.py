@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from nfvpear.model.placement import Placement, Route
-from nfvpear.model.scenario import Arc, Chain, Scenario
+from nfvpear.model.scenario import Arc, Chain, Scenario, Size
 
 SLACK = 1e-6
 """Relative on loads, absolute on delays and on an N-PoP's cpu: room for rounding, and no more."""
@@ -26,13 +26,13 @@ def check(scenario: Scenario, placement: Placement) -> list[str]:
     faults = list(_answer_faults(scenario, placement))
     for route in placement.chains:
         if chain := scenario.chain_named.get(route.id):
-            faults += (
-                f"chain {chain.id}: {f}" for f in _route_faults(scenario, placement, chain, route, loads)
-            )
+            for fault in _route_faults(scenario, placement, chain, route, loads):
+                faults.append(f"chain {chain.id}: {fault}")
     faults += _instance_faults(scenario, placement, loads)
-    for (u, v), mbps in loads.links.items():
-        if mbps > (bandwidth := scenario.link_of[u, v].bandwidth_mbps) * (1 + SLACK):
-            faults.append(f"link {u}->{v}: carries {mbps:g} Mbit/s of {bandwidth:g}")
+    link_of = scenario.link_of
+    for arc, mbps in loads.links.items():
+        if mbps > (bandwidth := link_of[arc].bandwidth_mbps) * (1 + SLACK):
+            faults.append(f"link {arc[0]}->{arc[1]}: carries {mbps:g} Mbit/s of {bandwidth:g}")
     return faults
 
 
@@ -55,12 +55,13 @@ def _route_faults(
     rates = scenario.rates(chain)
     stops = [scenario.endpoints[chain.source]]
     delay = 0.0
-    for k, (asked, step) in enumerate(zip(chain.through, route.steps, strict=True)):
-        function, shares = scenario.function_named[asked.function], step.instances
-        if step.npop not in scenario.npop_named:
+    for k, step in enumerate(route.steps):
+        asked, shares, npop = chain.through[k], step.instances, scenario.npop_named.get(step.npop)
+        function = scenario.function_named[asked.function]
+        if npop is None:
             yield f"step {k} is on {step.npop}, which is no N-PoP"
             return
-        stops.append(scenario.npop_named[step.npop].switch)
+        stops.append(npop.switch)
         delay += function.delay_ms
         if not abs(sum(shares.values()) - 1) <= SHARE_SLACK or min(shares.values()) <= 0:
             yield f"step {k}'s shares must be positive and sum to 1"
@@ -73,17 +74,22 @@ def _route_faults(
             loads.cpu[key] += share * asked.cpu
             loads.mbps[key] += share * rates[k]
     stops.append(scenario.endpoints[chain.target])
+    link_of, carried = scenario.link_of, loads.links
     for k, path in enumerate(route.paths):
+        if len(path) == 1 and path[0] == stops[k] == stops[k + 1]:
+            continue
         arcs = list(pairwise(path))
-        joined = path[:1] + path[-1:] == (stops[k], stops[k + 1]) and all(a in scenario.link_of for a in arcs)
+        links = list(filter(None, map(link_of.get, arcs)))
+        joined = arcs and path[0] == stops[k] and path[-1] == stops[k + 1] and len(links) == len(arcs)
         if not joined or len(set(path)) < len(path):
             yield f"path {k} is no simple path from {stops[k]} to {stops[k + 1]}"
             continue
+        for link in links:
+            delay += link.delay_ms
         for arc in arcs:
-            delay += scenario.link_of[arc].delay_ms
-            loads.links[arc] += rates[k]
+            carried[arc] += rates[k]
             if chain.symmetric:
-                loads.links[arc[1], arc[0]] += rates[k]
+                carried[arc[1], arc[0]] += rates[k]
     if (bound := chain.hard_delay_bound) is not None and delay > bound + SLACK:
         yield f"takes {delay:g} ms; max_delay_ms is {bound:g}"
 
@@ -93,7 +99,8 @@ def _instance_faults(scenario: Scenario, placement: Placement, loads: _Loads) ->
         yield "instance ids repeat"
     phi = scenario.weights.phi
     cpu_taken: defaultdict[str, float] = defaultdict(float)
-    running: Counter[str] = Counter()
+    running: defaultdict[str, int] = defaultdict(int)
+    sizes: dict[tuple[str, float], Size | None] = {}
     for instance in placement.instances:
         label, function = f"instance {instance.id}", scenario.function_named.get(instance.function)
         if not function or instance.npop not in scenario.npop_named:
@@ -101,7 +108,9 @@ def _instance_faults(scenario: Scenario, placement: Placement, loads: _Loads) ->
             continue
         cpu_taken[instance.npop] += instance.cpu
         running[function.name] += 1
-        size = function.size(instance.cpu)
+        if (function.name, instance.cpu) not in sizes:
+            sizes[function.name, instance.cpu] = function.size(instance.cpu)
+        size = sizes[function.name, instance.cpu]
         if not size:
             yield f"{label}: {function.name} has no size of {instance.cpu:g} cpu"
         if function.only_on is not None and instance.npop not in function.only_on:

@@ -28,7 +28,7 @@ def assemble(problem: Problem, plan: Plan) -> tuple[tuple[Instance, ...], tuple[
         elif tasks:
             shares |= _shares_among(problem, named, fleet, tasks)
     routes = [
-        _route(problem, demand, walk, shares)
+        _route(problem, demand, walk, [shares[task] for task in demand.tasks])
         for demand, walk in zip(problem.demands, plan.walks, strict=True)
         if walk is not None
     ]
@@ -46,6 +46,8 @@ class _Namer:
     def instances(self, pool: Pool, fleet: Fleet, tasks: Sequence[Task]) -> list[Instance]:
         npop, function = self._problem.scenario.npops[pool[0]].name, self._problem.functions[pool[1]].name
         old = self._old[npop, function]
+        if len(old) == 1 and fleet.sizes == (old[0].cpu,):
+            return old
         if len(old) > 1 and tuple(sorted((i.cpu for i in old), reverse=True)) != fleet.sizes:
             # Where some must go, those that carry the fewest of the remaining tasks do.
             use = Counter(key for task in tasks for key in self._problem.old_shares(task))
@@ -82,12 +84,12 @@ def _shares_among(
     }
 
 
-def _route(problem: Problem, demand: Demand, walk: Walk, shares: Mapping[Task, NamedShares]) -> Route:
+def _route(problem: Problem, demand: Demand, walk: Walk, shares: list[NamedShares]) -> Route:
+    old = demand.old_route
+    if old and demand.intact and walk is demand.old and [step.instances for step in old.steps] == shares:
+        return old
     switches, npops, head = problem.scenario.switches, problem.scenario.npops, problem.head
-    steps = [
-        PlacedStep(npops[site].name, shares[task])
-        for task, site in zip(demand.tasks, walk.sites, strict=True)
-    ]
+    steps = [PlacedStep(npops[site].name, own) for site, own in zip(walk.sites, shares, strict=True)]
     paths = [
         (switches[start], *[switches[head[arc]] for arc in leg])
         for start, leg in zip(problem.stops(demand, walk.sites), walk.legs, strict=False)

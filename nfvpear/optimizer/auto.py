@@ -17,18 +17,21 @@ MOST_TABLE_CELLS = 6_000_000
 MOST_TASKS_TO_PROVE = 600
 MOST_SITES_TO_BREAK_TIES = 16
 TIE_EFFORT = 0.05
-MOVES_A_CHANGED_CHAIN = 16
+MOVES_A_CHANGED_CHAIN = 8
+FIRST_TRY_S = 0.002
 FRUITLESS_SWEEPS = 30
 # What the first round of a proof may spend. Each later round has twice as much.
 BOUND_STEPS, COLUMNS, EFFORT = 84, 120, 0.25
-# And what is added once CP-SAT has found the whole too hard.
-MOVES, NEIGHBOURHOODS = 500, 8
+# And the local search, once the problem has turned out hard.
+MOVES = 900
 
 
 def solve_automatically(space: Workspace) -> None:
     problem, best = space.problem, space.best
-    search = LocalSearch(space, space.intact)
+    search = LocalSearch(space, [demand.old if demand.intact else None for demand in problem.demands])
     changed = search.unplaced()
+    # Even when reading the input used up the time, a new chain or two deserve one try.
+    space.clock.allow(FIRST_TRY_S + (space.clock.elapsed if len(changed) <= 2 else 0))
     search = _construct(space, search, changed)
     for demand in search.unplaced():
         space.clock.check()
@@ -65,7 +68,7 @@ def _improve(space: Workspace, search: LocalSearch, changed: list[Demand]) -> No
     """Settles what changed. The rest is searched only if much changed, or if moving it could pay."""
     best, weights, possible = space.best, space.problem.weights, space.best.possible()
     if 2 * len(changed) < len(possible):
-        search.improve(changed, MOVES_A_CHANGED_CHAIN * (len(changed) + 1))
+        search.improve(changed, MOVES_A_CHANGED_CHAIN * len(changed))
         while not _admission_settled(space):
             search.improve(changed, MOVES)
         if min(weights.alpha, weights.beta) >= 1:
@@ -103,11 +106,8 @@ def _prove(space: Workspace, search: LocalSearch, changed: int) -> None:
                 # Its sites were chosen with no thought for cost.
                 _search_locally(space, 4 * len(possible))
         finished = prover.search(BOUND_STEPS * growth, COLUMNS * 3 ** min(round_, 20), EFFORT * growth)
-        if not (finished and best.admission_proven) or round_ > 1:
-            _search_locally(space, MOVES * growth)
-            prover.search_neighbourhoods(NEIGHBOURHOODS * growth)
-        else:
-            _search_locally(space, len(possible) * growth)
+        hard = round_ > 1 or not (finished and best.admission_proven)
+        _search_locally(space, (MOVES if hard else len(possible)) * growth)
     if len(space.problem.site_cpu) <= MOST_SITES_TO_BREAK_TIES:
         prover.break_ties(TIE_EFFORT)
         _search_locally(space, 0)

@@ -33,6 +33,10 @@ class Clock:
     def remaining(self) -> float:
         return self.deadline - time.perf_counter()
 
+    def allow(self, seconds: float) -> None:
+        """Moves the deadline, if need be, to that long from now."""
+        self.deadline = max(self.deadline, time.perf_counter() + seconds)
+
     def note_improvement(self) -> None:
         if self._patience is not None:
             self.deadline = min(self._limit, time.perf_counter() + self._patience)

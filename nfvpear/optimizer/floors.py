@@ -3,36 +3,21 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import accumulate, pairwise
+from itertools import accumulate
 
 import numpy as np
 
 from nfvpear.optimizer.capacity import CPU, MBPS, common_unit, mbps_of, measure
 from nfvpear.optimizer.distances import Distances
-from nfvpear.optimizer.plan import walk_delay
-from nfvpear.optimizer.problem import NOWHERE, STRETCH, TOLERANCE, Demand, Problem, Rank, Task, Walk
+from nfvpear.optimizer.problem import NOWHERE, STRETCH, TOLERANCE, Demand, Problem, Rank, Task
 
 
-def intact_walk(problem: Problem, demand: Demand) -> Walk | None:
-    """The chain's previous walk, if that is still valid for it alone, capacities aside."""
-    old = demand.old
-    if not demand.rank[0]:
-        return None
-    for task, site in zip(demand.tasks, old.sites, strict=True):
-        if site not in problem.allowed[task.function]:
-            return None
-    for leg, (start, end) in zip(old.legs, pairwise(problem.stops(demand, old.sites)), strict=True):
-        if not (problem.joins(leg, start, end) if leg else start == end):
-            return None
-    return old if walk_delay(problem, old) <= demand.delay_limit else None
-
-
-def chain_floor(problem: Problem, distances: Distances, demand: Demand, *, intact: bool) -> float:
+def chain_floor(problem: Problem, distances: Distances, demand: Demand) -> float:
     """No walk of the chain costs less."""
     weights, old = problem.weights, demand.old
     kept = sum(old.legs, ())
     gain = weights.gamma * (len(old.sites) - old.sites.count(NOWHERE)) + max(0, weights.beta - 1) * len(kept)
-    if intact and weights.beta >= 1:
+    if demand.intact and weights.beta >= 1:
         return -demand.weight * gain
     outward = distances.prices(demand.source, kept)
     price = outward[demand.target]

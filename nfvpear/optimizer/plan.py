@@ -84,14 +84,15 @@ def tasks_by_pool(problem: Problem, walks: Sequence[Walk | None]) -> dict[Pool, 
     tasks: defaultdict[Pool, list[Task]] = defaultdict(list)
     for demand, walk in zip(problem.demands, walks, strict=True):
         if walk is not None:
-            for task, site in zip(demand.tasks, walk.sites, strict=True):
-                tasks[site, task.function].append(task)
+            for task in demand.tasks:
+                tasks[walk.sites[task.position], task.function].append(task)
     return dict(tasks)
 
 
 def arc_loads(demand: Demand, walk: Walk) -> list[tuple[int, float]]:
     """What a walk reserves. An arc may come more than once."""
-    loads = [(arc, rate) for leg, rate in zip(walk.legs, demand.rates, strict=True) for arc in leg]
+    rates = demand.rates
+    loads = [(arc, rates[k]) for k, leg in enumerate(walk.legs) for arc in leg]
     return loads + [(arc ^ 1, rate) for arc, rate in loads] if demand.chain.symmetric else loads
 
 

@@ -8,13 +8,13 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
 from nfvpear.model.checker import SLACK
 from nfvpear.model.placement import NOTHING_PLACED, Placement, Route
-from nfvpear.model.scenario import Chain, Scenario
+from nfvpear.model.scenario import Arc, Chain, Scenario
 
 TOLERANCE = 0.999 * SLACK
 """Just inside the checker's slack, so that adding loads up in another order can't cross it."""
@@ -25,6 +25,7 @@ Pool = tuple[int, int]
 """A site and a function."""
 Leg = tuple[int, ...]
 """Arcs in order. Arc `2 * i` is link `i` as written, and `arc ^ 1` is an arc's reverse."""
+EMPTY_LEG: Leg = ()
 Rank = tuple[bool, int]
 """Whether a chain is running, and its priority. Higher ranks are admitted first."""
 
@@ -60,8 +61,11 @@ class Demand:
     """The same for any bound, hard or soft."""
     weight: float
     rank: Rank
+    old_route: Route | None
     old: Walk
     """What still exists of its previous route, cut or padded to its present length."""
+    intact: bool = False
+    """Whether that route is still valid for it, capacities aside."""
 
     @property
     def cpu(self) -> float:
@@ -83,12 +87,18 @@ class Problem:
         self.site_index = {npop.name: index for index, npop in enumerate(scenario.npops)}
         self.function_index = {function.name: index for index, function in enumerate(self.functions)}
 
-        ends = [end for link in scenario.links for end in (link.between, link.between[::-1])]
-        self.arc_index = {end: arc for arc, end in enumerate(ends)}
-        self.tail = [self.switch_index[u] for u, _ in ends]
-        self.head = [self.switch_index[v] for _, v in ends]
-        self.bandwidth = [link.bandwidth_mbps for link in scenario.links for _ in range(2)]
-        self.delay = [link.delay_ms for link in scenario.links for _ in range(2)]
+        self.arc_index: dict[Arc, int] = {}
+        self.tail: list[int] = []
+        self.bandwidth: list[float] = []
+        self.delay: list[float] = []
+        for link in scenario.links:
+            u, v = link.between
+            self.arc_index[u, v], self.arc_index[v, u] = len(self.tail), len(self.tail) + 1
+            self.tail += (self.switch_index[u], self.switch_index[v])
+            self.bandwidth += (link.bandwidth_mbps, link.bandwidth_mbps)
+            self.delay += (link.delay_ms, link.delay_ms)
+        self.head = self.tail.copy()
+        self.head[::2], self.head[1::2] = self.tail[1::2], self.tail[::2]
 
         self.site_switch = [self.switch_index[npop.switch] for npop in scenario.npops]
         self.site_cpu = [npop.cpu for npop in scenario.npops]
@@ -126,7 +136,7 @@ class Problem:
 
     def old_shares(self, task: Task) -> Mapping[str, float]:
         """The task's share on each previous instance, by id."""
-        route = self.previous.route_of.get(self.demands[task.chain].chain.id)
+        route = self.demands[task.chain].old_route
         return route.steps[task.position].instances if route and task.position < len(route.steps) else {}
 
     def stops(self, demand: Demand, sites: tuple[int, ...]) -> list[int]:
@@ -136,46 +146,68 @@ class Problem:
     def _old_sizes(self) -> dict[Pool, tuple[float, ...]]:
         """The previous instances that the scenario still allows, largest first."""
         sizes: defaultdict[Pool, list[float]] = defaultdict(list)
+        on_offer = cache(lambda function, cpu: self.functions[function].size(cpu))
         for instance in self.previous.instances:
             site, function = self.site_index.get(instance.npop), self.function_index.get(instance.function)
             if site is None or function is None or site not in self.allowed[function]:
                 continue
-            if self.functions[function].size(instance.cpu):
+            if on_offer(function, instance.cpu):
                 sizes[site, function].append(instance.cpu)
         return {pool: tuple(sorted(cpus, reverse=True)) for pool, cpus in sizes.items()}
 
     def _demand(self, index: int, chain: Chain, weight: float) -> Demand:
-        rates, tasks, processing = [chain.bandwidth_mbps], [], 0.0
-        for position, step in enumerate(chain.through):
-            function = self.function_index[step.function]
-            tasks.append(Task(index, position, function, step.cpu, rates[-1]))
-            rates.append(rates[-1] * self.functions[function].ratio)
-            processing += self.functions[function].delay_ms
+        rate = chain.bandwidth_mbps
+        rates, processing = [rate], 0.0
+        tasks: list[Task] = []
+        for step in chain.through:
+            number = self.function_index[step.function]
+            function = self.functions[number]
+            tasks.append(Task(index, len(tasks), number, step.cpu, rate))
+            rates.append(rate := rate * function.ratio)
+            processing += function.delay_ms
         wish = math.inf if chain.max_delay_ms is None else chain.max_delay_ms - processing + TOLERANCE
-        route = self.previous.route_of.get(chain.id)
-        return Demand(
+        route, endpoints = self.previous.route_of.get(chain.id), self.scenario.endpoints
+        demand = Demand(
             index,
             chain,
-            self.switch_index[self.scenario.endpoints[chain.source]],
-            self.switch_index[self.scenario.endpoints[chain.target]],
+            self.switch_index[endpoints[chain.source]],
+            self.switch_index[endpoints[chain.target]],
             tuple(tasks),
             rates,
             wish if chain.penalty_per_ms is None else math.inf,
             wish,
             weight,
             (route is not None, chain.priority),
+            route,
             self._remains(route, len(tasks)),
         )
+        demand.intact = route is not None and self._is_intact(demand, route)
+        return demand
 
     def _remains(self, route: Route | None, steps: int) -> Walk:
-        if route is None:
-            return Walk((NOWHERE,) * steps, ((),) * (steps + 1))
-        arcs = self.arc_index
-        sites = [self.site_index.get(step.npop, NOWHERE) for step in route.steps[:steps]]
-        legs = [
-            tuple([arcs[ends] for ends in pairwise(path) if ends in arcs]) if len(path) > 1 else ()
-            for path in route.paths[: steps + 1]
-        ]
-        sites += [NOWHERE] * (steps - len(sites))
-        legs += [()] * (steps + 1 - len(legs))
+        sites, legs = [NOWHERE] * steps, [EMPTY_LEG] * (steps + 1)
+        if route is not None:
+            for k, step in enumerate(route.steps[:steps]):
+                sites[k] = self.site_index.get(step.npop, NOWHERE)
+            for k, path in enumerate(route.paths[: steps + 1]):
+                if len(path) > 1:
+                    legs[k] = tuple(
+                        [arc for arc in map(self.arc_index.get, pairwise(path)) if arc is not None]
+                    )
         return Walk(tuple(sites), tuple(legs))
+
+    def _is_intact(self, demand: Demand, route: Route) -> bool:
+        sites, legs = demand.old
+        if len(route.steps) != len(sites) or len(route.paths) != len(legs):
+            return False
+        for task in demand.tasks:
+            if sites[task.position] not in self.allowed[task.function]:
+                return False
+        names, stops, delay = self.scenario.switches, self.stops(demand, sites), 0.0
+        for k, path in enumerate(route.paths):
+            whole = len(legs[k]) + 1 == len(path) == len(set(path))
+            if not whole or path[0] != names[stops[k]] or path[-1] != names[stops[k + 1]]:
+                return False
+            for arc in legs[k]:
+                delay += self.delay[arc]
+        return delay <= demand.delay_limit

@@ -9,7 +9,6 @@ from nfvpear.optimizer.bound.chain_costs import AllChains, ChainCosts, Network
 from nfvpear.optimizer.bound.lagrangian import Lagrangian
 from nfvpear.optimizer.bound.pruning import Pruning
 from nfvpear.optimizer.exact.cpsat import minimise
-from nfvpear.optimizer.exact.neighbourhoods import Neighbourhoods
 from nfvpear.optimizer.exact.questions import Question, Questions
 from nfvpear.optimizer.exact.refinement import Refinement
 from nfvpear.optimizer.plan import Plan, ranks, score
@@ -32,7 +31,6 @@ FEW_COLUMNS = 60
 NARROW_GAP = 1
 FEW_SITES = 4
 """Columns are seldom few, and worth counting, unless the gap is narrow or the sites are few."""
-NEIGHBOURHOOD_EFFORT = 0.02
 
 
 class _Answer(NamedTuple):
@@ -47,7 +45,6 @@ class Prover:
     def __init__(self, space: Workspace) -> None:
         self._space, self._problem, self._best, self._clock = space, space.problem, space.best, space.clock
         self._refinement = Refinement(space.problem, space.router, space.sizer.seating)
-        self._neighbourhoods = Neighbourhoods(space.rng)
         self._settled_ranks: set[Rank] = set()
         self._lagrangians: dict[tuple[int, ...], Lagrangian] = {}
 
@@ -83,17 +80,6 @@ class Prover:
         if best.score.rejections == rejections:
             best.raise_bound(min(answer.bound, pruning.tolls.bound + threshold))
         return answer.finished
-
-    def search_neighbourhoods(self, count: int) -> None:
-        """Re-solves a few related chains at a time, where all at once are too many."""
-        best = self._best
-        pruning, rejections = self._prune(best.score.cost), best.score.rejections
-        for _ in range(count):
-            if best.cheapest or best.score.rejections != rejections:
-                return
-            options = self._neighbourhoods.choose(pruning, best.plan)
-            answer = self._answer(partial(self._ask.cheaper_nearby, pruning, options), NEIGHBOURHOOD_EFFORT)
-            self._neighbourhoods.adapt(easy=answer.finished)
 
     def break_ties(self, effort: float) -> None:
         self._answer(partial(self._ask.leaner, self._prune(self._best.score.cost)), effort)

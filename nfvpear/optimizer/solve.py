@@ -55,16 +55,22 @@ def optimize(scenario: Scenario, previous: Placement | None, options: Options) -
     clock = Clock(max(SEARCH_SHARE * limit - finishing, limit / 2), options.patience, options.should_stop)
     refuse_if_too_large(scenario, options.algorithm)
     with clock.stopping_on_ctrl_c(), _without_garbage_collection():
-        space = Workspace(Problem(scenario, previous, options.chain_weights), clock, options.seed)
-        if on_progress := options.on_progress:
-            clock.report = lambda: on_progress(_progress(space))
-        with suppress(OutOfTime):
-            SOLVERS[options.objective, options.algorithm](space)
-        clock.report = None
-        placement = _placement(space, REASONS_SHARE * limit - finishing)
+        placement = _search(scenario, previous, options, clock, REASONS_SHARE * limit - finishing)
         if faults := check(scenario, placement):
             raise NfvpearError(f"the optimiser made an invalid placement: {'; '.join(faults[:5])}")
     return replace(placement, seconds=round(clock.elapsed, 6))
+
+
+def _search(
+    scenario: Scenario, previous: Placement | None, options: Options, clock: Clock, explain_until: float
+) -> Placement:
+    space = Workspace(Problem(scenario, previous, options.chain_weights), clock, options.seed)
+    if on_progress := options.on_progress:
+        clock.report = lambda: on_progress(_progress(space))
+    with suppress(OutOfTime):
+        SOLVERS[options.objective, options.algorithm](space)
+    clock.report = None
+    return _placement(space, explain_until)
 
 
 @contextmanager

@@ -5,10 +5,10 @@ from random import Random
 
 from nfvpear.optimizer.clock import Clock
 from nfvpear.optimizer.distances import Distances
-from nfvpear.optimizer.floors import chain_floor, intact_walk
+from nfvpear.optimizer.floors import chain_floor
 from nfvpear.optimizer.incumbent import Incumbent
 from nfvpear.optimizer.local.sizing import Sizer
-from nfvpear.optimizer.problem import Problem, Walk
+from nfvpear.optimizer.problem import Problem
 from nfvpear.optimizer.routing import Router
 
 
@@ -23,14 +23,6 @@ class Workspace:
         self.sizer = Sizer(problem)
 
     @cached_property
-    def intact(self) -> list[Walk | None]:
-        """The previous walks that are still valid, capacities aside."""
-        return [intact_walk(self.problem, demand) for demand in self.problem.demands]
-
-    @cached_property
     def floors(self) -> list[float]:
         """The least that each chain can cost."""
-        return [
-            chain_floor(self.problem, self.distances, demand, intact=walk is not None)
-            for demand, walk in zip(self.problem.demands, self.intact, strict=True)
-        ]
+        return [chain_floor(self.problem, self.distances, demand) for demand in self.problem.demands]

@@ -84,10 +84,7 @@ class ChainChoices:
         """None where they are so many that a flow is the smaller model."""
         if self._complete_below < threshold:
             return None
-        return self.best_columns(int(np.searchsorted(self.excesses, threshold)))
-
-    def best_columns(self, count: int) -> list[tuple[int, ...]]:
-        return [tuple(choice) for choice in self._sites[:count].tolist()]
+        return [tuple(choice) for choice in self._sites[self.excesses < threshold].tolist()]
 
     def walks(self, threshold: float) -> list[Walk] | None:
         """Every walk with an excess up to the threshold. None where they are too many."""

@@ -59,9 +59,8 @@ class _Paths:
     def _search(self, leg: int, start: int, end: int, room: float) -> list[tuple[float, float, Leg]]:
         problem, demand, fastest = self._network.problem, self._costs.demand, self._network.fastest
         to_go = (demand.weight * self._costs.prices[leg][:, end]).tolist()
-        time_left = (
-            demand.delay_limit - fastest[demand.source, start] - fastest[end, demand.target] - fastest[end]
-        ).tolist()
+        elsewhere = fastest[demand.source, start] + fastest[end, demand.target]
+        least_delay = (elsewhere + fastest[end]).tolist()
         prices, found = self._arc_prices[leg], []
         stack: list[tuple[float, float, Leg, tuple[int, ...]]] = [(-to_go[start], 0, (), (start,))]
         while stack:
@@ -77,7 +76,7 @@ class _Paths:
                 if (
                     paid + to_go[head] <= room
                     and head not in switches
-                    and (wait := delay + problem.delay[arc]) <= time_left[head]
+                    and (wait := delay + problem.delay[arc]) + least_delay[head] <= demand.delay_limit
                 ):
                     stack.append((paid, wait, (*path, arc), (*switches, head)))
         return found

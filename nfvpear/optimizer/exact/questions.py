@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -46,18 +46,10 @@ class Questions:
         """Is there a cheaper plan whose walks all have an excess below the threshold?"""
         program = Program()
         chains = [self._best_walks(program, choices, threshold) for choices in pruning.chains]
-        model = self._priced(program, chains, pruning)
-        return Question(model, Goal(model.cost(), self._best.to_beat))
-
-    def cheaper_nearby(self, pruning: Pruning, options: Mapping[int, Sequence[tuple[int, ...]]]) -> Question:
-        """Is there a cheaper plan if only these chains change, and only to these sites?"""
-        program, chains = Program(), []
-        for choices in pruning.chains:
-            demand = choices.demand
-            others = [self._space.router.cheapest(demand, sites) for sites in options.get(demand.index, ())]
-            walks = dict.fromkeys(walk for walk in (self._best.plan.walks[demand.index], *others) if walk)
-            chains.append(RoutedChain(program, self._problem, demand, list(walks)))
-        model = self._priced(program, chains, pruning)
+        model, tolls = self._formulate(program, chains, self._best.admitted()), pruning.tolls
+        if tolls.site_costs is not None:
+            by_chain = [tolls.chains.rows_of(number, tolls.amounts) for number in range(len(chains))]
+            cuts.bound_site_costs(model, by_chain, tolls.site_costs)
         return Question(model, Goal(model.cost(), self._best.to_beat))
 
     def leaner(self, pruning: Pruning) -> Question:
@@ -87,13 +79,6 @@ class Questions:
             walks = [walk for sites in columns if (walk := self._space.router.cheapest(demand, sites))]
             return ColumnChain(program, problem, demand, walks)
         return FlowChain(program, problem, demand, choices.corridor(threshold))
-
-    def _priced(self, program: Program, chains: Sequence[ChainModel], pruning: Pruning) -> Formulation:
-        model, tolls = self._formulate(program, chains, self._best.admitted()), pruning.tolls
-        if tolls.site_costs is not None:
-            by_chain = [tolls.chains.rows_of(number, tolls.amounts) for number in range(len(chains))]
-            cuts.bound_site_costs(model, by_chain, tolls.site_costs)
-        return model
 
     def _formulate(
         self, program: Program, chains: Sequence[ChainModel], quotas: Counter[Rank]

@@ -144,8 +144,12 @@ class Layout:
         traffic = self.traffic
         for arc, rate in arc_loads(demand, booked):
             traffic[arc] += sign * rate
-        for task, site in zip(demand.tasks, booked.sites, strict=True):
-            tasks, loads = self.tasks[task.function], self.loads[task.function]
+        for task in demand.tasks:
+            site, tasks, loads = (
+                booked.sites[task.position],
+                self.tasks[task.function],
+                self.loads[task.function],
+            )
             before = loads[site]
             if walk:
                 tasks[site] += (task,)
