@@ -46,9 +46,8 @@ def run(args: argparse.Namespace) -> int:
         return 0
     from nfvpear.formats.files import load_scenario
 
-    path = bundled.scenario_path(args.scenario)
-    scenario = load_scenario(path)
-    for note in lifecycle.up(state, scenario, path, args.controller).notes:
+    scenario = load_scenario(bundled.scenario_path(args.scenario))
+    for note in lifecycle.up(state, scenario, args.controller).notes:
         print(f"note: {note}", file=sys.stderr)
     sizes = f"switches: {len(scenario.switches)}, hosts: {len(scenario.hosts)}, N-PoPs: {len(scenario.npops)}"
     print(f"The testbed is up ({sizes}). Start its controller with `ryu-manager nfvpear.app`.")

@@ -13,13 +13,13 @@ from nfvpear.control.loop import Loop
 from nfvpear.control.planning import Planning
 from nfvpear.control.provisioner import Provisioner
 from nfvpear.control.reconciler import Reconciler
-from nfvpear.control.scaling import Scaler
 from nfvpear.control.solver_process import SolverProcess
 from nfvpear.control.state import load_state, save_state
 from nfvpear.openflow.tables import Tables
 from nfvpear.platform.client import PlatformClient
 from nfvpear.platform.process_driver import ProcessDriver
 from nfvpear.platform.service import PlatformServer
+from nfvpear.scaling.scaler import Scaler
 from nfvpear.site import Site
 
 log = logging.getLogger(__name__)

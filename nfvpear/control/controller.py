@@ -10,13 +10,13 @@ from nfvpear.collector.samples import ChainRate, drops
 from nfvpear.control.loop import Loop
 from nfvpear.control.planning import Conflict, NotFound, Planning, Proposal
 from nfvpear.control.reconciler import Reconciler
-from nfvpear.control.scaling import Scaler
 from nfvpear.control.state import State
 from nfvpear.errors import InputError, Problem
 from nfvpear.formats.typed import build_chain
 from nfvpear.model.fields import to_plain
 from nfvpear.model.scenario import Chain
 from nfvpear.planner.changes import diff, is_worthwhile
+from nfvpear.scaling.scaler import Scaler
 
 Json = dict[str, Any]
 
@@ -138,7 +138,8 @@ class Controller:
     def _carry_out(self, propose: Callable[[State], Proposal], frees_room: bool = False) -> State:
         def job() -> State:
             self._reconciler.apply(propose(self._state))
-            self._scaler.may_have_slack |= frees_room
+            if frees_room:
+                self._scaler.room_may_have_appeared()
             return self._state
 
         return self.loop.call(job)
@@ -161,6 +162,9 @@ class Controller:
             status["warning"] = (
                 f"chain {winner} wins all of this chain's traffic; change `match` or `priority`"
             )
+        down = self._reconciler.down
+        if reasons := [down[key] for step in route.steps for key in step.instances if key in down]:
+            status |= {"state": "down", "reason": reasons[0]}
         return {**to_plain(chain), "status": status}
 
 

@@ -11,9 +11,9 @@ from typing import Any, TypeVar
 from nfvpear.collector.collector import Collector
 from nfvpear.collector.samples import Sample
 from nfvpear.control.reconciler import Reconciler
-from nfvpear.control.scaling import Scaler
 from nfvpear.errors import NfvpearError
 from nfvpear.openflow.tables import Tables
+from nfvpear.scaling.scaler import Scaler
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -60,7 +60,10 @@ class Loop:
         if trouble := self._reconciler.trouble:
             return [trouble]
         unread = [f"the rules of switch {name} are not confirmed" for name in self._tables.unknown()]
-        return unread + [f"instance {key} is not running" for key in self._lost_instances()]
+        causes = {key: f": {reason}" for key, reason in self._reconciler.down.items()}
+        return unread + [
+            f"instance {key} is not running{causes.get(key, '')}" for key in self._lost_instances()
+        ]
 
     def _lost_instances(self) -> list[str]:
         placement = self._reconciler.current.state.placement
@@ -103,12 +106,12 @@ class Loop:
             return
         try:
             self._reconciler.repair()
-        except Exception:
-            self._next_repair = time.monotonic() + self._retry_s
-            self._retry_s = min(LONGEST_RETRY_S, 2 * self._retry_s)
-            raise
-        self._instances_lost, self._retry_s = False, FIRST_RETRY_S
-        self._started.set()
+            self._instances_lost = False
+            self._started.set()
+        finally:
+            mended = not self._reconciler.trouble and not self._reconciler.down
+            self._next_repair = 0 if mended else time.monotonic() + self._retry_s
+            self._retry_s = FIRST_RETRY_S if mended else min(LONGEST_RETRY_S, 2 * self._retry_s)
 
     def _adapt(self) -> None:
         sample, self._sample = self._sample, None
@@ -119,10 +122,9 @@ class Loop:
         if state.placement.instance_named.keys() - sample.instances.keys():
             self._instances_lost = bool(self._lost_instances())
         # A sample that spans a change describes neither layout.
-        if sample.began > self._adapted_at and (proposal := self._scaler.observe(state, sample)):
+        for proposal in self._scaler.observe(state, sample) if sample.began > self._adapted_at else ():
             try:
                 self._reconciler.apply(proposal)
             finally:
-                if proposal.kind and proposal.state is not state:
+                if proposal.changes_network(state):
                     self._adapted_at = time.monotonic()
-                    self._scaler.restart()

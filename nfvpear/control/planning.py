@@ -32,6 +32,9 @@ class Proposal:
     """Of its event. None when only reservations change, which is no news."""
     reason: str = ""
 
+    def changes_network(self, current: State) -> bool:
+        return self.state.placement is not current.placement or self.state.salts != current.salts
+
 
 def evicted(before: State, after: State) -> list[Rejection]:
     """Chains that were running and would no longer."""
@@ -81,7 +84,9 @@ class Planning:
             for chain in state.chains
             if chain.id not in problem.chain_named
         )
-        placement = replace(found, rejected=found.rejected + unable)
+        hint = f" (drained, and so without cpu: {', '.join(state.drained)})" if state.drained else ""
+        unfit = tuple(replace(no, reason=no.reason + hint) for no in found.rejected)
+        placement = replace(found, rejected=unfit + unable)
         return replace(state, placement=placement, next_instance=next_instance)
 
     def admit(self, state: State, chain: Chain) -> State:

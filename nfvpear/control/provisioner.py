@@ -1,8 +1,9 @@
 """Carries out the planner's work, over SOAP and OpenFlow."""
 
 import logging
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from typing import TypeVar
 
 from nfvpear.control.catalogue import Catalogue
@@ -11,7 +12,7 @@ from nfvpear.model.scenario import Scenario
 from nfvpear.openflow.tables import Tables
 from nfvpear.planner.work import instance_work
 from nfvpear.platform import configs
-from nfvpear.platform.driver import Driver, FunctionRefused, InstanceSpec, InstanceStatus, PlatformError
+from nfvpear.platform.driver import Driver, FunctionRefused, InstanceSpec, PlatformError
 from nfvpear.steering.rules import RuleSet
 
 log = logging.getLogger(__name__)
@@ -26,11 +27,22 @@ class WontStart(FunctionRefused):
         self.function = function
 
 
-def _in_parallel(work: Callable[[T], R], items: Iterable[T]) -> list[R]:
-    """Lets every call end before it raises the first error, so that cleaning up sees all they did."""
+@dataclass(frozen=True)
+class Outcome:
+    done: list[str]
+    """In words."""
+    down: dict[str, str]
+    """Why each instance that doesn't run doesn't."""
+
+
+def _each(work: Callable[[T], R], items: Iterable[T]) -> tuple[dict[T, R], dict[T, PlatformError]]:
+    """Calls the platform for all items in parallel. Returns the results, and the failures."""
     with ThreadPoolExecutor(PARALLEL_CALLS) as workers:
-        calls = [workers.submit(work, item) for item in items]
-    return [call.result() for call in calls]
+        calls = {item: workers.submit(work, item) for item in items}
+    failures = {
+        item: error for item, call in calls.items() if isinstance(error := call.exception(), PlatformError)
+    }
+    return {item: call.result() for item, call in calls.items() if item not in failures}, failures
 
 
 class Provisioner:
@@ -39,38 +51,45 @@ class Provisioner:
         self._unswept = set(scenario.npop_named)
         """N-PoPs that may hold instances that we don't want. At first, that is any."""
 
-    def converge(self, placement: Placement, rules: RuleSet, switched: Callable[[], None]) -> list[str]:
-        """Brings the network to the placement, from wherever it is. Returns what it did, in words.
+    def converge(
+        self, placement: Placement, rules: RuleSet, essential: Collection[str], switched: Callable[[], None]
+    ) -> Outcome:
+        """Brings the network to the placement, from wherever it is.
 
+        It fails if an `essential` instance won't run; any other is only reported, and holds nothing up.
         `switched` is called when traffic is on the new routes, before anything old is removed.
         """
         rule_work = self._tables.plan(rules)
         specs = [self._catalogue.spec(instance) for instance in placement.instances]
-        needed = {spec.npop for spec in specs}
-        self._unswept |= needed
-        found = dict(
-            _in_parallel(lambda npop: (npop, self._list(npop, npop in needed)), sorted(self._unswept))
-        )
-        work = instance_work(specs, (status for statuses in found.values() for status in statuses or ()))
-        _in_parallel(self._start, work.start)
+        self._unswept |= {spec.npop for spec in specs}
+        found, unreachable = _each(self._platform.list, sorted(self._unswept))
+        reachable = (spec for spec in specs if spec.npop in found)
+        work = instance_work(reachable, (status for statuses in found.values() for status in statuses))
+        starts = {spec.id: spec for spec in work.start}
+        started, failures = _each(lambda key: self._start(starts[key]), starts)
+        failures |= {spec.id: unreachable[spec.npop] for spec in specs if spec.npop in unreachable}
+        for key in failures.keys() & essential:
+            raise failures[key]
         self._tables.switch_over(rule_work)
         switched()
         self._tables.retire(rule_work)
-        _in_parallel(lambda status: self._platform.remove(status.npop, status.id), work.stop)
-        self._unswept = needed | {npop for npop, statuses in found.items() if statuses is None}
-        done = [f"started {spec.id}" for spec in work.start] + [
-            f"removed {status.id}" for status in work.stop
-        ]
-        return done + (["rewrote rules"] if rule_work else [])
-
-    def _list(self, npop: str, is_needed: bool) -> list[InstanceStatus] | None:
-        try:
-            return self._platform.list(npop)
-        except PlatformError as error:
-            if is_needed:
-                raise
+        removed, stuck = _each(lambda old: self._platform.remove(old.npop, old.id), work.stop)
+        for error in (*unreachable.values(), *stuck.values()):
             log.warning("%s", error)
-            return None
+        self._unswept = {*unreachable, *(status.npop for status in stuck), *(spec.npop for spec in specs)}
+        done = [f"started {key}" for key in started] + [f"removed {status.id}" for status in removed]
+        return Outcome(
+            done + ["rewrote rules"] * bool(rule_work), {key: str(e) for key, e in failures.items()}
+        )
+
+    def outdated(self, placement: Placement) -> set[str]:
+        """Instances that run with another configuration or quota than they would be started with now."""
+        found, _ = _each(self._platform.list, {instance.npop for instance in placement.instances})
+        running = {
+            status.id: status.fingerprint for statuses in found.values() for status in statuses if status.pid
+        }
+        specs = (self._catalogue.spec(instance) for instance in placement.instances)
+        return {spec.id for spec in specs if running.get(spec.id, spec.fingerprint) != spec.fingerprint}
 
     def _start(self, spec: InstanceSpec) -> None:
         self._platform.deploy(spec)

@@ -3,7 +3,7 @@
 import logging
 import time
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
 
 from nfvpear.collector.history import History
@@ -12,7 +12,7 @@ from nfvpear.control.planning import Conflict, Planning, Proposal
 from nfvpear.control.provisioner import Provisioner, WontStart
 from nfvpear.control.state import State
 from nfvpear.errors import NfvpearError
-from nfvpear.planner.changes import Change, diff
+from nfvpear.planner.changes import Change, diff, with_fresh_ids
 from nfvpear.steering.compiler import Compiler
 from nfvpear.steering.rules import RuleSet
 
@@ -43,6 +43,8 @@ class Reconciler:
         self.has_started = False
         self.trouble: str | None = "starting"
         """Why the network may differ from the state."""
+        self.down: dict[str, str] = {}
+        """Why each instance that could not be brought back could not."""
 
     def repair(self) -> None:
         """Brings the network back to the state. The first time, it deploys the scenario's chains too."""
@@ -91,12 +93,11 @@ class Reconciler:
     def _start(self) -> None:
         began, wanted = time.monotonic(), self._stored.with_scenario_edits(self._planning.scenario.chains)
         while True:
-            state = wanted
-            unusable = any(
-                instance.function in self._catalogue.broken for instance in wanted.placement.instances
-            )
-            if unusable or wanted.placement.rejected or self._planning.faults(wanted):
+            state, placement = wanted, wanted.placement
+            unusable = any(instance.function in self._catalogue.broken for instance in placement.instances)
+            if unusable or len(placement.chains) != len(wanted.chains) or self._planning.faults(wanted):
                 state = self._planning.replan(wanted)
+            state = self._with_outdated_replaced(state)
             try:
                 self._converge(self._deployment(state))
                 break
@@ -110,6 +111,13 @@ class Reconciler:
         for rejection in placement.rejected:
             self.record("reject", f"chain {rejection.id} is not running: {rejection.reason}")
 
+    def _with_outdated_replaced(self, state: State) -> State:
+        """Under new ids, so that they are started before the old ones stop."""
+        placement, outdated = state.placement, self._provisioner.outdated(state.placement)
+        current = replace(placement, instances=tuple(i for i in placement.instances if i.id not in outdated))
+        renamed, next_instance = with_fresh_ids(current, placement, state.next_instance)
+        return replace(state, placement=renamed, next_instance=next_instance)
+
     def _deployment(self, state: State) -> Deployment:
         if faults := self._planning.faults(state):
             raise NfvpearError(f"refusing to deploy an invalid placement: {'; '.join(faults[:3])}")
@@ -118,9 +126,14 @@ class Reconciler:
         )
 
     def _converge(self, wanted: Deployment) -> list[str]:
-        done = self._provisioner.converge(wanted.state.placement, wanted.rules, lambda: self._adopt(wanted))
-        self.trouble = None
-        return done
+        placement, routes = wanted.state.placement, self.current.state.placement.route_of
+        changed = (route for route in placement.chains if route != routes.get(route.id))
+        essential = {key for route in changed for step in route.steps for key in step.instances}
+        outcome = self._provisioner.converge(placement, wanted.rules, essential, lambda: self._adopt(wanted))
+        for key in outcome.down.keys() - self.down.keys():
+            self.record("down", f"instance {key} cannot be started again: {outcome.down[key]}")
+        self.trouble, self.down = None, outcome.down
+        return outcome.done
 
     def _adopt(self, wanted: Deployment) -> None:
         if wanted.state != self.current.state or not self.has_started:

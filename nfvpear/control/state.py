@@ -45,8 +45,17 @@ class State:
         return self.demands.get(chain.id) or Demand.declared(chain)
 
     def with_chain(self, chain: Chain) -> "State":
-        chains = {old.id: old for old in self.chains} | {chain.id: chain}
-        return replace(self.without_chain(chain.id), chains=tuple(chains.values()))
+        """Adds or replaces it. What was measured of its traffic still holds, if that has the same ends."""
+        old, chains = self.chain(chain.id), {other.id: other for other in self.chains} | {chain.id: chain}
+        if not old or (old.source, old.target) != (chain.source, chain.target):
+            return replace(self.without_chain(chain.id), chains=tuple(chains.values()))
+        was = self.demand(old)
+        measured = {s.function: cpu for s, cpu in zip(old.through, was.cpu, strict=True) if cpu > s.cpu}
+        demand = Demand(
+            max(chain.bandwidth_mbps, was.mbps if was.mbps > old.bandwidth_mbps else 0),
+            tuple(max(step.cpu, measured.get(step.function, 0)) for step in chain.through),
+        )
+        return replace(self, chains=tuple(chains.values())).with_demands({chain.id: demand})
 
     def without_chain(self, chain_id: str) -> "State":
         return replace(
@@ -62,6 +71,12 @@ class State:
         return replace(
             self, demands={c.id: demand for c, demand in merged.items() if demand != Demand.declared(c)}
         )
+
+    def with_step_demand(self, chain: Chain, k: int, cpu: float) -> "State":
+        """Never below what the step declares."""
+        old = self.demand(chain)
+        steps = (*old.cpu[:k], max(chain.through[k].cpu, round(cpu, 2)), *old.cpu[k + 1 :])
+        return replace(self, demands={**self.demands, chain.id: replace(old, cpu=steps)})
 
     def with_scenario_edits(self, declared: tuple[Chain, ...]) -> "State":
         """Takes over what changed in the scenario file since it was last seen, and only that."""

@@ -31,6 +31,8 @@ def _name(value: object) -> str:
         raise ValueError(
             f"{text[:40]!r} is no name: use 1 to 200 printable characters, no '/', no outer spaces"
         )
+    if text in (".", ".."):
+        raise ValueError(f"{text!r} is no name: a URL could not hold it")
     return text
 
 
@@ -46,9 +48,12 @@ def _whole(value: object) -> object:
 
 def _address(value: str) -> str:
     try:
-        return str(ipaddress.IPv4Address(value))
+        address = ipaddress.IPv4Address(value)
     except ValueError:
         raise ValueError(f"{value!r} is no IPv4 address") from None
+    if address.is_loopback or address.is_multicast or address.is_unspecified or address.is_reserved:
+        raise ValueError(f"{value} is a loopback, multicast or reserved address, which no host can have")
+    return str(address)
 
 
 def _prefix(value: str) -> str:

@@ -29,7 +29,6 @@ STOP_PATIENCE_S = 20
 def up(
     state: Path,
     scenario: "Scenario",
-    source: Path | None = None,
     controller: tuple[str, int] = DEFAULT_CONTROLLER,
 ) -> TestbedRecord:
     """Returns when all is ready. If it fails or is interrupted, nothing is left."""
@@ -47,7 +46,7 @@ def up(
             raise NfvpearError(f"{folder} is in the way, and is no testbed of ours")
         try:
             folder.mkdir()
-            record = TestbedRecord(folder, namespaces.new_mark(), str(source.resolve()) if source else None)
+            record = TestbedRecord(folder, namespaces.new_mark())
             record.save()
             record.point_switches_at(*controller)
             return _supervise(record, scenario)

@@ -15,8 +15,6 @@ class TestbedRecord:
     folder: Path
     mark: str
     """Carried by each of its network namespaces."""
-    source: str | None = None
-    """The scenario file that it was built from."""
     supervisor: int = 0
     supervisor_identity: str | None = None
     nodes: dict[str, int] = field(default_factory=dict)

@@ -19,7 +19,6 @@ from nfvpear.control.loop import Loop
 from nfvpear.control.planning import Planning
 from nfvpear.control.provisioner import Provisioner
 from nfvpear.control.reconciler import Reconciler
-from nfvpear.control.scaling import Scaler
 from nfvpear.control.solver_process import SolverProcess
 from nfvpear.control.state import load_state, save_state
 from nfvpear.model.placement import NOTHING_PLACED
@@ -27,6 +26,7 @@ from nfvpear.openflow.connections import SwitchError
 from nfvpear.optimizer.options import Options
 from nfvpear.optimizer.solve import optimize
 from nfvpear.rest import build_api, serve
+from nfvpear.scaling.scaler import Scaler
 
 TWO_NPOPS = [{"name": "p1", "switch": "s1", "cpu": 100}, {"name": "p2", "switch": "s2", "cpu": 100}]
 
@@ -193,6 +193,34 @@ def test_functions_that_cannot_run_hold_up_no_other_chain(start):
     assert "no built-in configuration 'ids'" in reasons["a"]
     assert "forward.click:3: unknown element" in reasons["b"]
     assert [status.function for status in rig.platform.instances.values()] == ["firewall"]
+
+
+@pytest.mark.parametrize(("click", "words"), [("forward", "unknown element"), ("gone.click", "gone.click")])
+def test_a_scenarios_only_chain_is_rejected_with_its_reason(start, click, words):
+    rig = start(FakePlatform(refuses="firewall"), functions=[{"name": "firewall", "click": click}])
+    assert words in rig.http.get("/v1/chains/web").json()["status"]["reason"]
+    assert words in rig.http.get("/v1/events").json()[-1]["reason"]
+
+
+def test_an_instance_that_cannot_come_back_holds_up_only_its_own_chains(start):
+    rig = start(functions=[{"name": name, "sizes": [{"cpu": 25}]} for name in ("firewall", "forward")])
+    rig.platform.disable("p2", "firewall-1")
+    rig.platform.refuses = "firewall"
+    assert rig.http.post("/v1/chains", json=chain("other", through=["forward"])).status_code == 201
+    assert rig.http.post("/v1/chains", json=chain("same", cpu=1)).status_code == 409
+    assert rig.chains() == {"web": "down", "other": "running"}
+    assert "unknown element" in rig.http.get("/healthz").json()["problems"][0]
+    assert [event["kind"] for event in rig.http.get("/v1/events").json()].count("down") == 1
+    rig.platform.refuses = None
+    assert rig.http.delete("/v1/chains/other").status_code == 204
+    assert (rig.chains(), rig.http.get("/healthz").status_code) == ({"web": "running"}, 200)
+
+
+def test_a_changed_function_is_started_before_the_old_one_stops(start):
+    first = start(functions=[{"name": "firewall"}])
+    first.platform.journal.clear()
+    start(first.platform, functions=[{"name": "firewall", "params": {"rules": "allow all"}}])
+    assert first.platform.journal[1:] == ["enable firewall-2", "switch over", "retire", "remove firewall-1"]
 
 
 def test_a_rejected_chain_gets_in_when_room_appears(start):

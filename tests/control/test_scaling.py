@@ -12,9 +12,9 @@ from nfvpear import bundled
 from nfvpear.collector.samples import ChainRate, InstanceLoad, Sample
 from nfvpear.control.catalogue import Catalogue
 from nfvpear.control.planning import Planning
-from nfvpear.control.scaling import Scaler
 from nfvpear.control.state import State
 from nfvpear.optimizer.solve import optimize
+from nfvpear.scaling.scaler import Scaler
 
 PACKETS_PER_CPU = 100
 SMALL_ONLY = [{"name": "firewall", "sizes": [{"cpu": 25}]}]
@@ -30,11 +30,9 @@ class World:
     def run(self, samples, mbps=1, **cpu):
         """`cpu` is what each chain needs of each of its steps."""
         for _ in range(samples):
-            if proposal := self.scaler.observe(self.state, self.sample(cpu, mbps)):
+            for proposal in self.scaler.observe(self.state, self.sample(cpu, mbps)):
                 assert self.planning.faults(proposal.state) == []
                 assert not proposal.state.placement.rejected
-                if proposal.kind and proposal.state is not self.state:
-                    self.scaler.restart()
                 self.state = proposal.state
                 self.events += [proposal.kind] if proposal.kind else []
         return self
@@ -115,6 +113,32 @@ def test_demand_that_fits_nowhere_gets_what_there_is_and_drops_no_chain():
     world = World(line(functions=SMALL_ONLY)).run(60, web=500)
     assert world.layout == [("p2", 25)] * 4
     assert world.events.count("overloaded") == 1
+
+
+def two_pools():
+    functions = [
+        {"name": "firewall", "sizes": [{"cpu": 25}], "only_on": ["p1"]},
+        {"name": "forward", "sizes": [{"cpu": 25}], "only_on": ["p2"]},
+    ]
+    npops = [{"name": "p1", "switch": "s1", "cpu": 25}, {"name": "p2", "switch": "s2", "cpu": 100}]
+    return World(
+        line(functions=functions, npops=npops, chains=[chain(), chain("other", through=["forward"])])
+    )
+
+
+def test_a_pool_that_cannot_grow_holds_back_no_other():
+    world = two_pools().run(40, web=90)
+    assert world.run(1, web=90, other=30).layout == [("p1", 25), ("p2", 25), ("p2", 25)]
+    assert world.run(8, web=90, other=1).layout == [("p1", 25), ("p2", 25)]
+    assert world.events == ["overloaded", "scale-out", "scale-in"]
+
+
+def test_changing_a_chain_keeps_what_was_measured_of_it():
+    world = World(line(functions=SMALL_ONLY)).run(5, web=50)
+    grown, (web,) = world.state.placement.instances, world.state.chains
+    assert world.planning.admit(world.state, replace(web, bandwidth_mbps=11)).placement.instances == grown
+    turned = replace(web, source="h3", target="h1")
+    assert len(world.planning.admit(world.state, turned).placement.instances) == 1 < len(grown)
 
 
 def test_one_huge_flow_does_not_run_away():

@@ -9,12 +9,12 @@ from contextlib import closing
 
 import pytest
 from support.live import ring, rules
-from support.scenarios import chain, line
+from support.scenarios import chain, line, line_data
 
 import nfvpear
 from nfvpear import bundled
 from nfvpear.control.catalogue import Catalogue
-from nfvpear.lab.lab import Lab, wait_for
+from nfvpear.lab.lab import Lab, end, wait_for
 from nfvpear.lab.stream import Stream
 from nfvpear.platform.process_driver import ProcessDriver
 from nfvpear.site import Site
@@ -48,6 +48,18 @@ def test_traffic_flows_through_a_crash_and_a_restart():
         lifecycle.down(lab.state)
         assert running.wait(30) == 0
         assert "Traceback" not in lab.log_file.read_text()
+
+
+def test_a_testbeds_scenario_is_edited_under_traffic(tmp_path):
+    with Lab(line()) as lab:
+        stream = Stream(lab, "h1", "h3", tick_s=0.001)
+        stream.set(500)
+        end(lab.controller)
+        functions = [{"name": "firewall", "sizes": [{"cpu": 25}], "params": {"rules": "allow udp"}}]
+        (tmp_path / "edited.json").write_text(json.dumps(line_data(functions=functions)))
+        lab.start_manager(["nfvpear.app"], {"NFVPEAR_SCENARIO": str(tmp_path / "edited.json")})
+        wait_for("health", lab.is_healthy, 60)
+        assert (lab.ping("h1", "h3", count=1), stream.stop().lost) == (0, 0)
 
 
 def test_the_monitor_app_sees_rates_and_a_switch_leave():

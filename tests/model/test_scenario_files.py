@@ -73,6 +73,8 @@ def test_bundled_scenarios_round_trip_and_fit(path):
             "functions[0].params.in: must be letters",
         ),
         ({"chains": [chain(), chain()]}, "chains[1].id: the id 'web' is already taken by chains[0].id"),
+        ({"chains": [chain("..")]}, "chains[0].id: '..' is no name"),
+        ({"hosts": [{"name": "h1", "switch": "s1", "ip": "127.0.0.1"}]}, "127.0.0.1 is a loopback"),
         ({"chains": [chain("a/b")]}, "chains[0].id: 'a/b' is no name"),
         ({"chains": [chain(target="h9")]}, "chains[0].to: there is no host or switch named 'h9'"),
         (
