@@ -14,7 +14,7 @@ from nfvpear.optimizer.reasons import why_impossible
 from nfvpear.optimizer.workspace import Workspace
 
 MOST_TABLE_CELLS = 6_000_000
-MOST_TASKS_TO_PROVE = 600
+MOST_TASKS_TO_PROVE, MOST_STEPS_TO_PROVE = 600, 30
 MOST_SITES_TO_BREAK_TIES = 16
 TIE_EFFORT = 0.05
 MOVES_A_CHANGED_CHAIN = 8
@@ -61,7 +61,8 @@ def _small_enough_to_prove(problem: Problem) -> bool:
     tasks = sum([len(demand.tasks) for demand in problem.demands])
     side = max(len(problem.switch_index), len(problem.site_cpu))
     tables = sum([max(1, len(demand.tasks) - 1) for demand in problem.demands])
-    return tasks <= MOST_TASKS_TO_PROVE and (tables + 2) * side**2 <= MOST_TABLE_CELLS
+    short = all(len(demand.tasks) <= MOST_STEPS_TO_PROVE for demand in problem.demands)
+    return short and tasks <= MOST_TASKS_TO_PROVE and (tables + 2) * side**2 <= MOST_TABLE_CELLS
 
 
 def _improve(space: Workspace, search: LocalSearch, changed: list[Demand]) -> None:

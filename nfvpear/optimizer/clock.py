@@ -2,9 +2,9 @@
 
 import signal
 import threading
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from time import perf_counter
 
 REPORT_EVERY_S = 0.2
 
@@ -17,7 +17,7 @@ class Clock:
     def __init__(
         self, seconds: float, patience: float | None = None, should_stop: Callable[[], bool] | None = None
     ) -> None:
-        self.started = time.perf_counter()
+        self.started = perf_counter()
         self.deadline = self._limit = self.started + seconds
         self._patience = patience
         self.interrupted = False
@@ -27,23 +27,23 @@ class Clock:
 
     @property
     def elapsed(self) -> float:
-        return time.perf_counter() - self.started
+        return perf_counter() - self.started
 
     @property
     def remaining(self) -> float:
-        return self.deadline - time.perf_counter()
+        return self.deadline - perf_counter()
 
     def allow(self, seconds: float) -> None:
         """Moves the deadline, if need be, to that long from now."""
-        self.deadline = max(self.deadline, time.perf_counter() + seconds)
+        self.deadline = max(self.deadline, perf_counter() + seconds)
 
     def note_improvement(self) -> None:
         if self._patience is not None:
-            self.deadline = min(self._limit, time.perf_counter() + self._patience)
+            self.deadline = min(self._limit, perf_counter() + self._patience)
 
     def expired(self) -> bool:
         """Whether to stop now. Every search asks often, so progress is reported from here."""
-        now = time.perf_counter()
+        now = perf_counter()
         if self.report and now >= self._next_report:
             self._next_report = now + REPORT_EVERY_S
             self.report()

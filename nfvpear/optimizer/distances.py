@@ -17,6 +17,8 @@ Row = Sequence[float]
 """A number for each switch, quick to index from Python."""
 FAR = 2**14
 """The hops between switches that nothing joins."""
+FEW_SWITCHES = 100
+"""So few that delays from all cost little more than from one."""
 SOURCES_AT_ONCE = 1024
 MOST_CACHED_NUMBERS = 10_000_000
 
@@ -53,9 +55,13 @@ class Distances:
         return np.array(self._problem.site_switch, dtype=np.intp)
 
     @cached_property
-    def switches_hosting(self) -> list[Array]:
+    def sites_allowing(self) -> list[Array]:
         """For each function."""
-        return [np.unique(self.site_switch[list(sites)]) for sites in self._problem.allowed]
+        return [np.array(sorted(sites), dtype=np.intp) for sites in self._problem.allowed]
+
+    @cached_property
+    def switches_hosting(self) -> list[Array]:
+        return [np.unique(self.site_switch[sites]) for sites in self.sites_allowing]
 
     @cached_property
     def hops(self) -> Array:
@@ -77,8 +83,14 @@ class Distances:
     def delay_graph(self) -> csr_array:
         return self.graph(self.delay)
 
+    @cached_property
+    def all_fastest(self) -> Array:
+        return np.asarray(dijkstra(self.delay_graph))
+
     def fastest(self, switch: int) -> Row:
         """The least delay between this switch and each other."""
+        if self.size <= FEW_SWITCHES:
+            return as_row(self.all_fastest[switch])
         if switch not in self._fastest:
             self._make_room(self._fastest)
             self._fastest[switch] = as_row(dijkstra(self.delay_graph, indices=switch))

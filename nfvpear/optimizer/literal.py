@@ -9,8 +9,6 @@ from nfvpear.optimizer.plan import ranks
 from nfvpear.optimizer.problem import Problem
 from nfvpear.optimizer.workspace import Workspace
 
-SETTINGS = {"num_workers": 1, "linearization_level": 2}
-
 
 def formulate(problem: Problem, clock: Clock) -> Formulation:
     """A variable for every instance, every task on every site and every leg on every arc."""
@@ -44,7 +42,7 @@ def solve_literally(space: Workspace) -> None:
 
 
 def _minimise(space: Workspace, model: Formulation, goal: Goal) -> Outcome:
-    outcome = minimise(model.program, goal, space.clock, SETTINGS | {"random_seed": space.seed})
+    outcome = minimise(model.program, goal, space.clock, space.seed)
     if outcome.values is not None:
         space.best.offer(model.read(outcome.values))
     return outcome

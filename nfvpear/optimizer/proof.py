@@ -15,20 +15,10 @@ from nfvpear.optimizer.plan import Plan, ranks, score
 from nfvpear.optimizer.problem import Rank
 from nfvpear.optimizer.workspace import Workspace
 
-SETTINGS = {
-    "num_workers": 1,
-    "linearization_level": 2,
-    "add_lp_constraints_lazily": False,
-    # On programs this small, simplifying takes longer than solving.
-    "cp_model_presolve": False,
-    "cp_model_probing_level": 0,
-    "symmetry_level": 0,
-    "use_sat_inprocessing": False,
-}
 STEPS_AT_ONCE = 12
-FEW_COLUMNS = 60
+FEW_COLUMNS = 100
 """Beyond one a chain. CP-SAT settles so few sooner than a better bound would."""
-NARROW_GAP = 1
+NARROW_GAP = 1.5
 FEW_SITES = 4
 """Columns are seldom few, and worth counting, unless the gap is narrow or the sites are few."""
 
@@ -121,11 +111,10 @@ class Prover:
 
     def _answer(self, ask: Callable[[], Question], effort: float) -> _Answer:
         """Solves a relaxed program, and asks again for as long as that turns out to have left too much out."""
-        settings = SETTINGS | {"random_seed": self._space.seed, "max_deterministic_time": effort}
         bound = -math.inf
         while True:
             model, goal, held = ask()
-            outcome = minimise(model.program, goal, self._clock, settings, held)
+            outcome = minimise(model.program, goal, self._clock, self._space.seed, effort, held)
             bound = max(bound, outcome.bound)
             if outcome.values is None:
                 return _Answer(bound, outcome.finished)

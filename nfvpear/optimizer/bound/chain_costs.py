@@ -3,15 +3,15 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from copy import copy
-from functools import cached_property
 
 import numpy as np
-from scipy.sparse.csgraph import dijkstra
 
 from nfvpear.optimizer.bound.site_costs import Pair
 from nfvpear.optimizer.capacity import least_cpu
 from nfvpear.optimizer.distances import FAR, Array, Distances
 from nfvpear.optimizer.problem import NOWHERE, STRETCH, TOLERANCE, Demand, Leg, Problem
+
+LARGEST = float(np.finfo(float).max)
 
 
 class Network:
@@ -20,23 +20,27 @@ class Network:
     def __init__(self, problem: Problem, distances: Distances) -> None:
         self.problem, self.distances = problem, distances
         self.hops = np.where(distances.hops < FAR, distances.hops, np.inf)
+        self.fastest = distances.all_fastest
+        self._between_sites = self.fastest[np.ix_(distances.site_switch, distances.site_switch)]
         self.bandwidth = np.array(problem.bandwidth) * STRETCH
         self.site_room = np.array(problem.site_cpu) + TOLERANCE
-        self.allowed = [np.isin(np.arange(len(self.site_room)), list(sites)) for sites in problem.allowed]
-
-    @cached_property
-    def fastest(self) -> Array:
-        return np.asarray(dijkstra(self.distances.delay_graph))
-
-    @cached_property
-    def fastest_between_sites(self) -> Array:
-        switch_of = self.distances.site_switch
-        return np.asarray(self.fastest[np.ix_(switch_of, switch_of)])
+        self.allowed = [
+            np.array([site in sites for site in range(len(self.site_room))], dtype=bool)
+            for sites in problem.allowed
+        ]
 
     def in_time(self, demand: Demand) -> Array:
         """The sites that the chain can pass within its delay bound."""
         delays = (self.fastest[demand.source] + self.fastest[demand.target])[self.distances.site_switch]
-        return np.asarray(np.isfinite(delays) & (delays <= demand.delay_limit))
+        return np.asarray(delays <= min(demand.delay_limit, LARGEST))
+
+    def too_slow(self, demand: Demand) -> Array:
+        """By site and later site, whether passing both would break the chain's delay bound."""
+        outward, homeward = (
+            self.fastest[end][self.distances.site_switch] for end in (demand.source, demand.target)
+        )
+        delays = outward[:, None] + self._between_sites + homeward
+        return np.asarray(delays > min(demand.delay_limit, LARGEST))
 
     def usable_arcs(self, demand: Demand) -> Array:
         """By leg, the arcs that are wide enough and not too far out of the way."""
@@ -75,10 +79,9 @@ class ChainCosts:
 
     def __init__(self, network: Network, demand: Demand) -> None:
         self._network, self.demand = network, demand
-        problem, switch_of = network.problem, network.distances.site_switch
+        problem = network.problem
         self.fixed = -demand.weight * max(0, problem.weights.beta - 1) * sum(map(len, demand.old.legs))
         """The gain of keeping every hop, where that is a gain. It is part of `last`."""
-        outward, homeward = (network.fastest[end][switch_of] for end in (demand.source, demand.target))
         in_time = network.in_time(demand)
         self.staying = [
             np.where(
@@ -94,8 +97,7 @@ class ChainCosts:
                 costs[site] -= demand.weight * problem.weights.gamma
         self._surcharges = []
         for k in range(1, len(demand.tasks)):
-            too_slow = outward[:, None] + network.fastest_between_sites + homeward > demand.delay_limit
-            table = np.where(too_slow, np.inf, self.staying[k])
+            table = np.where(network.too_slow(demand), np.inf, self.staying[k])
             crowded = np.flatnonzero(network.site_room < least_cpu(problem, demand.tasks[k - 1 : k + 1]))
             table[crowded, crowded] = np.inf
             self._surcharges.append(table)

@@ -19,73 +19,77 @@ class Choice(NamedTuple):
 
 
 class Knapsacks:
-    """Row 0 of a table is a pool with no instance; row 1 + c has room for a weight of c."""
+    """Slot 0 of a table is a pool with no instance; slot 1 + c has room for a weight of c."""
 
-    def __init__(self, groups: Sequence[Sequence[Choice]], rows: int, sites: int) -> None:
+    def __init__(self, groups: Sequence[Sequence[Choice]], slots: int, sites: int) -> None:
         """At most one choice is taken from each group."""
-        groups = [[choice for choice in group if choice.weight < rows - 1] for group in groups]
-        self._choices = [choice for group in groups for choice in group]
-        self._weights = np.array([choice.weight for choice in self._choices], dtype=np.int64)
-        self._collected = np.array([row for choice in self._choices for row in choice.rows], dtype=np.intp)
-        self._owner = np.array(
-            [n for n, choice in enumerate(self._choices) for _ in choice.rows], dtype=np.intp
-        )
-        self._table = np.zeros((rows, sites), dtype=np.int64)
-        self._before, spare = np.empty_like(self._table), np.empty_like(self._table)
-        self._each = np.arange(sites)
-        self._bit = np.zeros((len(self._choices), 1), dtype=np.int64)
-        self._stages: list[list[tuple[bool, int, Array, Array, Array]]] = [[]]
-        """Runs of choices that fit the low bits: whether to copy the table first, the choice, and its views."""
-        number = 0
-        for group in groups:
-            if len(self._stages[-1]) + len(group) > CHOICE_BITS:
-                self._stages.append([])
-            source = self._before if len(group) > 1 else self._table
-            for choice in group:
-                self._bit[number] = len(self._stages[-1])
-                views = (
-                    source[1 : rows - choice.weight],
-                    spare[1 + choice.weight :],
-                    self._table[1 + choice.weight :],
-                )
-                self._stages[-1].append((len(group) > 1 and choice is group[0], number, *views))
-                number += 1
+        groups = [[choice for choice in group if choice.weight < slots - 1] for group in groups]
+        self.choices = choices = [choice for group in groups for choice in group]
+        self._slots, self._sites = slots, sites
+        self._weights = np.array([choice.weight for choice in choices], dtype=np.int64)
+        self._collected = np.array([row for choice in choices for row in choice.rows], dtype=np.intp)
+        self._owner = np.array([n for n, choice in enumerate(choices) for _ in choice.rows], dtype=np.intp)
         self._firsts = np.flatnonzero(np.diff(self._owner, prepend=-1))
-        self._stage_tables: list[Array] = []
-        self._unit = 1.0
+        self._stages = _stages(groups)
+        self._spans = [slice(stage[0][0][0], stage[-1][-1][0] + 1) for stage in self._stages]
+        self._bit = np.array(
+            [n for span in self._spans for n in range(span.stop - span.start)], dtype=np.int64
+        )[:, None]
+        self._tables: list[Array] = []
+        """After each stage, for the sites that have any toll to collect."""
+        self._active, self._unit = np.empty(0, dtype=np.intp), 1.0
+
+    def earnings(self, tolls: Array) -> Array:
+        """By choice and site."""
+        return np.add.reduceat(tolls[self._collected], self._firsts)
 
     def solve(self, tolls: Array) -> None:
-        table = self._table
-        table.fill(0)
-        self._stage_tables = []
-        if not self._choices:
+        self._tables = []
+        profits = self.earnings(tolls)
+        self._active = np.flatnonzero(profits.any(axis=0))
+        if not len(self._active):
             return
-        profits = np.add.reduceat(tolls[self._collected], self._firsts)
-        self._unit = (float(profits.max()) or 1) * len(profits) / 2 ** (PROFIT_BITS - 1)
-        entries = np.ceil(profits / self._unit).astype(np.int64) << CHOICE_BITS | 1 << self._bit
-        # A choice that earns nothing would still win by its bit.
-        entries[profits <= 0] = -1 << CHOICE_BITS
+        profits = profits[:, self._active]
+        self._unit = float(profits.max()) * len(profits) / 2 ** (PROFIT_BITS - 1)
+        # A choice that earns nothing would still win by its bit, so it counts as a loss.
+        whole = np.where(profits > 0, np.ceil(profits / self._unit), -1).astype(np.int64)
+        entries = list(whole << CHOICE_BITS | 1 << self._bit)
+        slots, table = self._slots, np.zeros((self._slots, len(self._active)), dtype=np.int64)
         for stage in self._stages:
-            if self._stage_tables:
-                table &= -1 << CHOICE_BITS
-            for copy, number, without, with_it, best in stage:
-                if copy:
-                    self._before[:] = table
-                np.add(without, entries[number], out=with_it)
-                np.maximum(best, with_it, out=best)
-            self._stage_tables.append(table.copy())
+            table = table & -1 << CHOICE_BITS
+            for group in stage:
+                before = table.copy() if len(group) > 1 else table
+                for number, weight in group:
+                    best = table[1 + weight :]
+                    np.maximum(best, before[1 : slots - weight] + entries[number], out=best)
+            self._tables.append(table)
 
-    def profits(self, rows: Array) -> Array:
-        """At least the most that each site can collect, at each of these rows."""
-        profits: Array = (self._table[rows] >> CHOICE_BITS) * self._unit
+    def profits(self, slots: Array) -> Array:
+        """At least the most that each site can collect, at each of these slots."""
+        profits = np.zeros((*slots.shape, self._sites))
+        if self._tables:
+            profits[..., self._active] = (self._tables[-1][slots] >> CHOICE_BITS) * self._unit
         return profits
 
-    def mark_taken(self, row: Array, taken: Array) -> None:
-        """Marks the tolls that each site collects at its own row."""
-        chosen = np.zeros((len(self._choices), len(row)), dtype=np.int64)
-        for stage, table in reversed(list(zip(self._stages, self._stage_tables, strict=False))):
-            numbers = slice(stage[0][1], stage[-1][1] + 1)
-            chosen[numbers] = table[row, self._each] >> self._bit[numbers] & 1
-            row = row - self._weights[numbers] @ chosen[numbers]
+    def mark_taken(self, slot: Array, taken: Array) -> None:
+        """Marks the tolls that each site collects at its own slot."""
+        slot, each = slot[self._active], np.arange(len(self._active))
+        chosen = np.zeros((len(self._weights), len(slot)), dtype=np.int64)
+        for span, table in reversed(list(zip(self._spans, self._tables, strict=False))):
+            chosen[span] = table[slot, each] >> self._bit[span] & 1
+            slot = slot - self._weights[span] @ chosen[span]
         entries, sites = np.nonzero(chosen[self._owner])
-        taken[self._collected[entries], sites] = True
+        taken[self._collected[entries], self._active[sites]] = True
+
+
+def _stages(groups: Sequence[Sequence[Choice]]) -> list[list[list[tuple[int, int]]]]:
+    """Runs of groups that fit the low bits, with the number and weight of each choice."""
+    stages: list[list[list[tuple[int, int]]]] = []
+    number, bits = 0, CHOICE_BITS
+    for group in filter(None, groups):
+        if bits + len(group) > CHOICE_BITS:
+            stages.append([])
+            bits = 0
+        stages[-1].append([(number + n, choice.weight) for n, choice in enumerate(group)])
+        number, bits = number + len(group), bits + len(group)
+    return stages

@@ -18,10 +18,11 @@ from nfvpear.optimizer.distances import Array
 from nfvpear.optimizer.floors import instance_floor
 from nfvpear.optimizer.problem import Problem, Rank
 
-FRESH_SHARE = 0.4
+FRESH_SHARE = 0.45
 """Of the newest subgradient in the direction; the rest is memory, against zigzags."""
-FIRST_STEP, LAST_STEP, STEP_DECAY, PATIENCE = 1.5, 0.03, 0.65, 3
+FIRST_STEP, LAST_STEP, STEP_DECAY, PATIENCE = 1.5, 0.08, 0.65, 3
 LINK_PATIENCE = 6
+"""The step shrinks after so many steps without a better bound."""
 FIRST_SHARE = 0.8
 STEPS_A_REPRICING = 3
 """New link tolls mean new shortest paths, which cost more than all the rest of a step."""
@@ -36,8 +37,10 @@ class Tolls:
     bound: float
     allowances: Array
     """For each chain, the cost with tolls beyond which it raises the bound."""
+    fees: Array
+    """For each instance of each function, where licences are short."""
     site_costs: Array | None = None
-    """Each site's least cost less tolls. None where the bound doesn't come from the sites."""
+    """Each site's least cost with fees, less tolls. None where the bound doesn't come from the sites."""
 
 
 class Lagrangian:
@@ -55,7 +58,9 @@ class Lagrangian:
         costs, _ = chains.cheapest(free)
         admitted, allowances = self._admit(costs)
         certain = [demand for demand in demands if quotas[demand.rank] == len(by_rank[demand.rank])]
-        self.best = Tolls(free, chains, costs[admitted].sum() + instance_floor(problem, certain), allowances)
+        self._fees = _Climber(np.zeros(len(problem.functions)))
+        plain = costs[admitted].sum() + instance_floor(problem, certain)
+        self.best = Tolls(free, chains, plain, allowances, self._fees.point)
 
         self._site_tolls = _Climber(free.copy())
         if not problem.old_sizes:
@@ -88,29 +93,36 @@ class Lagrangian:
             if self._sites is None or self.best.bound > enough:
                 return
             clock.check()
-            if self._links and not self._steps % STEPS_A_REPRICING:
-                self._chains = self._links.charge(self._link_tolls.point)
-                self._link_income = self._link_tolls.point.sum()
-            self._steps += 1
-            tolls = self._site_tolls.point
-            costs, sites = self._chains.cheapest(tolls)
-            site_costs, collected = self._sites.cheapest(tolls)
-            admitted, allowances = self._admit(costs)
-            bound = float(costs[admitted].sum() + site_costs.sum() - self._link_income)
-            if bound > self.best.bound:
-                self.best = Tolls(tolls, self._chains, bound, allowances, site_costs)
-            steepness = self._site_tolls.turn(self._paid(sites, admitted) - collected)
-            if self._links:
-                steepness += self._link_tolls.turn(self._links.overload(sites, admitted))
-            length = self._next_step(bound) * FRESH_SHARE * (aim - bound) / max(steepness, 0.01)
-            self._site_tolls.advance(length)
-            self._link_tolls.advance(length)
+            self._take_step(self._sites, aim)
+
+    def _take_step(self, hosts: AllSites, aim: float) -> None:
+        if self._links and not self._steps % STEPS_A_REPRICING:
+            self._chains = self._links.charge(self._link_tolls.point)
+            self._link_income = self._link_tolls.point.sum()
+        self._steps += 1
+        tolls, fees = self._site_tolls.point, self._fees.point
+        costs, sites = self._chains.cheapest(tolls)
+        site_costs, collected, licences = hosts.cheapest(tolls, fees)
+        admitted, allowances = self._admit(costs)
+        bound = float(costs[admitted].sum() + site_costs.sum() - self._link_income - fees @ hosts.licences)
+        if bound > self.best.bound:
+            self.best = Tolls(tolls, self._chains, bound, allowances, fees, site_costs)
+
+        slopes = {self._site_tolls: self._paid(sites, admitted) - collected}
+        if hosts.licences.any():
+            slopes[self._fees] = licences - hosts.licences
+        if self._links:
+            slopes[self._link_tolls] = self._links.overload(sites, admitted)
+        steepness = sum(climber.turn(slope) for climber, slope in slopes.items())
+        length = self._next_step(bound) * FRESH_SHARE * (aim - bound) / max(steepness, 0.01)
+        for climber in slopes:
+            climber.advance(length)
 
     def regrets(self) -> Array:
         """What each choice that has a toll adds to the best bound on the site's side."""
         if self.best.site_costs is None or self._sites is None:
             return np.zeros_like(self.best.amounts)
-        return self._sites.regrets(self.best.amounts)
+        return self._sites.regrets(self.best.amounts, self.best.fees)
 
     def _paid(self, sites: Array, admitted: Array) -> Array:
         paid, (first, second, row) = np.zeros_like(self.best.amounts), self._pairs

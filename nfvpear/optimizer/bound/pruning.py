@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nfvpear.optimizer.bound.chain_costs import ChainCosts, Network
+from nfvpear.optimizer.bound.chain_costs import LARGEST, ChainCosts, Network
 from nfvpear.optimizer.bound.lagrangian import Lagrangian
 from nfvpear.optimizer.bound.walks import all_walks
 from nfvpear.optimizer.clock import Clock
@@ -19,7 +19,6 @@ from nfvpear.optimizer.problem import Walk
 
 ROUNDING = 1e-7
 MOST_WALKS_A_CHAIN = 800
-LARGEST = float(np.finfo(float).max)
 MOST_COLUMNS_A_CHAIN = 3000
 
 
@@ -38,7 +37,7 @@ class Pruning:
         self.tolls = tolls = lagrangian.best
         slack += ROUNDING * max(1, abs(tolls.bound))
         regrets, rows_of = lagrangian.regrets(), tolls.chains.rows_of
-        self.chains = []
+        self.chains: list[ChainChoices] = []
         for number, costs in enumerate(tolls.chains.chains):
             clock.check()
             own_tolls, own_regrets = rows_of(number, tolls.amounts), rows_of(number, regrets)

@@ -35,13 +35,22 @@ def all_sites(problem: Problem, tasks: Sequence[Task], pairs: Sequence[Pair]) ->
         divisions, taken = np.column_stack((divisions[before], level)), taken[before] + each.levels[level]
         if len(divisions) * max(len(room), len(pairs)) > MOST_SITE_DIVISIONS:
             return None
-    return AllSites(pools, pairs, divisions.T, np.where(taken[:, None] <= room, 0, np.inf))
+    return AllSites(problem, pools, pairs, divisions.T, np.where(taken[:, None] <= room, 0, np.inf))
 
 
 class AllSites:
-    def __init__(self, pools: list["_Pools"], pairs: Sequence[Pair], divisions: Array, barred: Array) -> None:
+    """Besides collecting tolls, a site pays a *fee* for each instance of a function that has few licences."""
+
+    def __init__(
+        self, problem: Problem, pools: list["_Pools"], pairs: Sequence[Pair], divisions: Array, barred: Array
+    ) -> None:
         """`divisions` indexes each function's levels; `barred` is infinite where a site is too small."""
         self._pools, self._divisions, self._barred = pools, divisions, barred
+        self.licences = np.nan_to_num(np.array(problem.licences, dtype=float), posinf=0)
+        self._licences_taken = np.zeros((len(barred), len(self.licences)))
+        for each, levels in zip(pools, divisions, strict=True):
+            if self.licences[each.function]:
+                self._licences_taken[:, each.function] = each.fewest_instances[levels]
         self._each = np.arange(barred.shape[1])
         # A pair that is in no knapsack pays its toll to any site that is divided so as to hold both.
         loose = [pair for pair in pairs if not any(pair[2] in each.own_rows for each in pools)]
@@ -50,21 +59,21 @@ class AllSites:
         for each, levels in zip(pools, divisions, strict=True):
             for number, pair in enumerate(loose):
                 if weights := [each.weights[row] for row in pair[:2] if row in each.weights]:
-                    self._holds[:, number] *= each.table_rows[levels] > sum(weights)
+                    self._holds[:, number] *= each.slots[levels] > sum(weights)
 
-    def cheapest(self, tolls: Array) -> tuple[Array, Array]:
-        """Each site's least cost of instances less tolls, and which tolls it then collects."""
-        totals = sum(self._parts(tolls))
+    def cheapest(self, tolls: Array, fees: Array) -> tuple[Array, Array, Array]:
+        """Each site's least cost less tolls, which tolls it then collects, and the licences of all sites."""
+        totals = sum(self._parts(tolls, fees))
         division = np.argmin(totals, axis=0)
         taken = np.zeros(tolls.shape, dtype=bool)
         for pools, levels in zip(self._pools, self._divisions, strict=True):
-            pools.knapsacks.mark_taken(pools.table_rows[levels[division]], taken)
+            pools.knapsacks.mark_taken(pools.slots[levels[division]], taken)
         taken[self._loose_rows] = self._holds[division].T
-        return np.min(totals, axis=0), taken
+        return np.min(totals, axis=0), taken, self._licences_taken[division].sum(axis=0)
 
-    def regrets(self, tolls: Array) -> Array:
+    def regrets(self, tolls: Array, fees: Array) -> Array:
         """At least how much more each site costs if it must take a task, or a pair."""
-        parts, regrets = self._parts(tolls), np.full(tolls.shape, np.inf)
+        parts, regrets = self._parts(tolls, fees), np.full(tolls.shape, np.inf)
         totals = np.asarray(sum(parts))
         for number, (pools, levels) in enumerate(zip(self._pools, self._divisions, strict=True)):
             beside = np.full((len(pools.levels), len(self._each)), np.inf)
@@ -74,12 +83,13 @@ class AllSites:
             regrets[row] = totals[holds > 0].min(axis=0, initial=np.inf)
         return np.asarray(np.maximum(regrets - totals.min(axis=0), 0))
 
-    def _parts(self, tolls: Array) -> list[Array]:
-        """By division and site, what each function costs; and last, what the loose pairs add."""
+    def _parts(self, tolls: Array, fees: Array) -> list[Array]:
+        """By division and site, what each function costs; and last, what fees and loose pairs add."""
         parts = [
             pools.values(tolls)[levels] for pools, levels in zip(self._pools, self._divisions, strict=True)
         ]
-        return [*parts, self._barred - self._holds @ tolls[self._loose_rows]]
+        paid = (self._licences_taken @ fees)[:, None]
+        return [*parts, self._barred + paid - self._holds @ tolls[self._loose_rows]]
 
 
 class _Pools:
@@ -102,21 +112,22 @@ class _Pools:
         cells = max(LEAST_CELLS, TABLE_CELLS // len(problem.site_cpu))
         cell = max(common_unit(amounts.values()) or 0, capacity.max() / cells / STRETCH) or 1
         self.weights = {row: int(amount / cell + 1e-9) for row, amount in amounts.items()}
-        table_rows = (capacity / cell + 1e-6).astype(np.intp) + 1
-        table_rows[0] = 0
+        slots = (capacity / cell + 1e-6).astype(np.intp) + 1
+        slots[0] = 0
         costs = _level_costs(problem, function, unit, levels)
-        self.levels = _useful_levels(table_rows, costs)
-        self.table_rows, self._costs = table_rows[self.levels], costs[self.levels]
+        self.levels = _useful_levels(slots, costs)
+        self.slots, self._costs = slots[self.levels], costs[self.levels]
+        largest = max([size.cpu for size in problem.functions[function].sizes] or [levels * unit])
+        self.function, self.fewest_instances = function, np.ceil(self.levels * unit / largest - 1e-9)
 
         groups = _groups(self.weights, pairs)
-        self._choices = [choice for group in groups for choice in group]
-        self.own_rows = {row for choice in self._choices for row in choice.rows}
-        self.knapsacks = Knapsacks(groups, self.table_rows.max() + 1, len(problem.site_cpu))
+        self.own_rows = {row for group in groups for choice in group for row in choice.rows}
+        self.knapsacks = Knapsacks(groups, self.slots.max() + 1, len(problem.site_cpu))
 
     def values(self, tolls: Array) -> Array:
         """By level: the cost of the instances, less the most tolls that they can collect."""
         self.knapsacks.solve(tolls)
-        values: Array = self._costs - self.knapsacks.profits(self.table_rows)
+        values: Array = self._costs - self.knapsacks.profits(self.slots)
         return values
 
     def bound_forced(self, tolls: Array, beside: Array, least: Array) -> None:
@@ -125,19 +136,13 @@ class _Pools:
         `beside` is the cost of the rest of the site at each level. The best of the remaining room may count
         the same task again, which only lowers the result.
         """
-        if not self._choices:
-            return
-        left = self.table_rows - np.array([choice.weight for choice in self._choices])[:, None]
-        own = np.array(
-            [
-                tolls[choice.rows[0]] if not choice.rows[1:] else tolls[list(choice.rows)].sum(axis=0)
-                for choice in self._choices
-            ]
-        )
+        choices = self.knapsacks.choices
+        left = self.slots - np.array([choice.weight for choice in choices], dtype=np.intp)[:, None]
+        own = self.knapsacks.earnings(tolls)
         profits = self.knapsacks.profits
-        collected = np.minimum(own[:, None] + profits(left.clip(0)), profits(self.table_rows))
+        collected = np.minimum(own[:, None] + profits(left.clip(0)), profits(self.slots))
         costs = np.where(left[:, :, None] >= 1, self._costs + beside - collected, np.inf).min(axis=1)
-        for choice, cost in zip(self._choices, costs, strict=True):
+        for choice, cost in zip(choices, costs, strict=True):
             for row in choice.rows:
                 np.minimum(least[row], cost, out=least[row])
 
@@ -153,11 +158,11 @@ def _groups(weights: dict[int, int], pairs: Sequence[Pair]) -> list[list[Choice]
     return groups + [[choice] for choice in alone.values()]
 
 
-def _useful_levels(table_rows: Array, costs: Array) -> Array:
+def _useful_levels(slots: Array, costs: Array) -> Array:
     """Those that carry more, or somewhere cost less, than the useful level below."""
     levels = [0]
     for level in np.flatnonzero(np.isfinite(costs).any(axis=1))[1:]:
-        if table_rows[level] > table_rows[levels[-1]] or (costs[level] < costs[levels[-1]]).any():
+        if slots[level] > slots[levels[-1]] or (costs[level] < costs[levels[-1]]).any():
             levels.append(level)
     return np.array(levels)
 

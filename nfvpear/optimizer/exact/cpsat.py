@@ -2,8 +2,8 @@
 
 import math
 import threading
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from ortools.sat.python import cp_model
 
@@ -31,9 +31,14 @@ class Goal(NamedTuple):
 
 
 def minimise(
-    program: Program, goal: Goal, clock: Clock, settings: Mapping[str, Any], held: Sequence[Goal] = ()
+    program: Program,
+    goal: Goal,
+    clock: Clock,
+    seed: int = 0,
+    effort: float = math.inf,
+    held: Sequence[Goal] = (),
 ) -> Outcome:
-    """`held` are earlier objectives, which must stay within their cutoffs."""
+    """`effort` is in CP-SAT's deterministic time. `held` are earlier goals, to stay within their cutoffs."""
     model = _translate(program, clock)
     for earlier in held:
         scaled = _Scaled(program, earlier)
@@ -46,13 +51,7 @@ def minimise(
     elif scaled.cutoff < 0:
         return Outcome(None, math.inf, True)
 
-    solver = cp_model.CpSolver()
-    for key, value in settings.items():
-        setattr(solver.parameters, key, value)
-    solver.parameters.catch_sigint_signal = False
-    # In OR-Tools 9.15 this presolve step loses optimal solutions once coefficients pass 2**31.
-    solver.parameters.presolve_inclusion_work_limit = 0
-    solver.parameters.max_time_in_seconds = max(clock.remaining, 0)
+    solver = _solver(seed, effort, clock)
     status = _run(solver, model, clock)
     if status == cp_model.MODEL_INVALID:
         raise NfvpearError(f"the solver refused its model: {model.validate() or solver.solution_info()}")
@@ -62,6 +61,26 @@ def minimise(
         return Outcome(None, -math.inf, False)
     bound = solver.best_objective_bound / scaled.scale - scaled.error
     return Outcome(list(solver.response_proto.solution), bound, status == cp_model.OPTIMAL)
+
+
+def _solver(seed: int, effort: float, clock: Clock) -> cp_model.CpSolver:
+    solver = cp_model.CpSolver()
+    parameters = solver.parameters
+    parameters.random_seed = seed
+    parameters.max_deterministic_time = effort
+    parameters.max_time_in_seconds = max(clock.remaining, 0)
+    parameters.catch_sigint_signal = False
+    # The proofs come from the linear relaxation. One worker also makes them repeatable.
+    parameters.num_workers = 1
+    parameters.linearization_level = 2
+    parameters.add_lp_constraints_lazily = False
+    # Simplifying takes longer than it saves. And in OR-Tools 9.15, presolve's search for included
+    # constraints loses optimal solutions once coefficients pass 2**31.
+    parameters.cp_model_presolve = False
+    parameters.cp_model_probing_level = 0
+    parameters.symmetry_level = 0
+    parameters.use_sat_inprocessing = False
+    return solver
 
 
 class _Scaled:
@@ -86,9 +105,9 @@ class _Scaled:
 def _translate(program: Program, clock: Clock) -> cp_model.CpModel:
     # Filling the proto is several times faster than building expressions.
     model = cp_model.CpModel()
-    variables = model.proto.variables
+    new_variable, new_constraint = model.proto.variables.add, model.proto.constraints.add
     for upper in program.upper:
-        variables.add().domain.extend((0, upper))
+        new_variable().domain.extend((0, upper))
     for number, row in enumerate(program.rows):
         if not number % 1000:
             clock.check()
@@ -96,7 +115,7 @@ def _translate(program: Program, clock: Clock) -> cp_model.CpModel:
             model, row.variables, row.coefficients, NO_LOWER_LIMIT if row.low is None else row.low, row.high
         )
     for arcs in program.circuits:
-        circuit = model.proto.constraints.add().circuit
+        circuit = new_constraint().circuit
         tails, heads, literals = zip(*arcs, strict=True)
         circuit.tails.extend(tails)
         circuit.heads.extend(heads)

@@ -1,30 +1,29 @@
 """Rows that every valid plan keeps anyway. They tighten the linear relaxation, on which CP-SAT's proofs rest."""
 
 from collections import defaultdict
-from collections.abc import Sequence
 
+from nfvpear.optimizer.bound.lagrangian import Tolls
 from nfvpear.optimizer.capacity import common_unit
-from nfvpear.optimizer.distances import Array
 from nfvpear.optimizer.exact.formulation import Formulation
 from nfvpear.optimizer.problem import STRETCH
 
 
-def bound_site_costs(model: Formulation, tolls: Sequence[tuple[Array, Array]], least: Array) -> None:
-    """No site's instances, less the tolls that it collects, cost under `least`: the Lagrangian bound as rows.
-
-    `tolls` has each chain's, for its tasks and for their pairs.
-    """
+def bound_site_costs(model: Formulation, tolls: Tolls) -> None:
+    """No site does better with its tolls and fees than the Lagrangian found it can: that bound, as rows."""
+    if tolls.site_costs is None:
+        return
     rows: defaultdict[int, list[tuple[int, float]]] = defaultdict(list)
-    for chain, (of_tasks, of_pairs) in zip(model.chains, tolls, strict=True):
+    for number, chain in enumerate(model.chains):
+        of_tasks, of_pairs = tolls.chains.rows_of(number, tolls.amounts)
         for at, toll in zip(chain.at, of_tasks.tolist(), strict=True):
             for site, variable in at.items():
                 rows[site].append((variable, toll[site]))
         for position, site, variable in chain.pairs():
             rows[site].append((variable, of_pairs[position, site]))
-    for (site, _), pool in model.pools.items():
-        rows[site] += [(variable, -cost) for variable, cost in pool.cost()]
+    for (site, function), pool in model.pools.items():
+        rows[site] += [(variable, -cost - tolls.fees[function]) for variable, cost in pool.cost()]
     for site, terms in rows.items():
-        model.program.cut(terms, -least[site])
+        model.program.cut(terms, -tolls.site_costs[site])
 
 
 def cover_whole_loads(model: Formulation) -> None:

@@ -46,10 +46,8 @@ class Questions:
         """Is there a cheaper plan whose walks all have an excess below the threshold?"""
         program = Program()
         chains = [self._best_walks(program, choices, threshold) for choices in pruning.chains]
-        model, tolls = self._formulate(program, chains, self._best.admitted()), pruning.tolls
-        if tolls.site_costs is not None:
-            by_chain = [tolls.chains.rows_of(number, tolls.amounts) for number in range(len(chains))]
-            cuts.bound_site_costs(model, by_chain, tolls.site_costs)
+        model = self._formulate(program, chains, self._best.admitted())
+        cuts.bound_site_costs(model, pruning.tolls)
         return Question(model, Goal(model.cost(), self._best.to_beat))
 
     def leaner(self, pruning: Pruning) -> Question:
@@ -64,7 +62,7 @@ class Questions:
         near = network.in_time(demand)
         sites = [np.flatnonzero(near & network.allowed[task.function]).tolist() for task in demand.tasks]
         if demand.index not in self._refinement.routed:
-            return LooseChain(program, problem, demand, sites)
+            return LooseChain(program, network, demand, sites)
         arcs = [np.flatnonzero(usable).tolist() for usable in network.usable_arcs(demand)]
         return FlowChain(program, problem, demand, Corridor(sites, arcs))
 

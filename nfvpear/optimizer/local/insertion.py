@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import dijkstra
 from nfvpear.optimizer.distances import FAR, Array, Distances, Row
 from nfvpear.optimizer.local.layout import Layout
 from nfvpear.optimizer.plan import is_late, walk_cost
-from nfvpear.optimizer.problem import STRETCH, Demand, Task, Walk
+from nfvpear.optimizer.problem import NOWHERE, STRETCH, Demand, Task, Walk
 from nfvpear.optimizer.routing import Router
 
 Nearby = Sequence[tuple[float, int]]
@@ -22,8 +22,8 @@ MARGIN = 0.5
 """Sites whose route alone costs this much more than the best one found are not looked at."""
 CONCENTRATION_REWARD = 0.35
 """Filling one pool and draining another changes no cost, but is how an instance is saved later."""
-NOISE = 0.45
-"""The most that chance adds to a site's cost, so that a repeated move has another outcome."""
+NOISE = 0.9
+"""The most that chance adds to a choice of sites, so that a repeated move has another outcome."""
 
 
 class Inserter:
@@ -50,34 +50,37 @@ class Inserter:
     def find_anywhere(self, demand: Demand) -> Walk | None:
         """Looks at every site that the free links reach in time."""
         self._short_of_time.add(demand.index)
-        everywhere = self._by_price(demand, self._over_free_links(demand), None)
+        everywhere = self._by_price(demand, self._over_free_links(demand), len(self._problem.site_cpu))
         return self._best(demand, self._beam(demand, everywhere, WIDE_BEAM, math.inf))
 
-    def _by_price(self, demand: Demand, reachable: Array | None, most: int | None) -> list[Nearby]:
-        distances, old, found = self._distances, demand.old, []
+    def _by_price(self, demand: Demand, reachable: Array | None, most: int) -> list[Nearby]:
+        """`reachable` is by switch."""
+        old, found = demand.old, []
         known: dict[object, Nearby] = {}
         for task in demand.tasks:
-            allowed = self._problem.allowed[task.function]
             before, after = sum(old.legs[: task.position + 1], ()), sum(old.legs[task.position + 1 :], ())
-            key = (before, after, old.sites[task.position], id(allowed))
-            if key not in known:
-                by_switch = np.add(
-                    distances.prices(demand.source, before),
-                    distances.prices(demand.target, after, inbound=True),
-                    dtype=float,
+            alike = (before, after, old.sites[task.position], self._problem.allowed[task.function])
+            if alike not in known:
+                prices = np.add(
+                    self._distances.prices(demand.source, before),
+                    self._distances.prices(demand.target, after, inbound=True),
+                    dtype=np.float32,
                 )
                 if reachable is not None:
-                    by_switch[~reachable] = FAR
-                prices = by_switch[distances.site_switch]
-                usable = np.flatnonzero(prices < FAR)
-                if len(allowed) < len(prices):
-                    usable = usable[np.isin(usable, list(allowed))]
-                if old.sites[task.position] >= 0:
-                    prices[old.sites[task.position]] -= self._problem.weights.gamma
-                order = usable[np.argsort(prices[usable], kind="stable")[:most]]
-                known[key] = list(zip((demand.weight * prices[order]).tolist(), order.tolist(), strict=True))
-            found.append(known[key])
+                    prices[~reachable] = FAR
+                known[alike] = self._cheapest(demand, task, prices[self._distances.site_switch], most)
+            found.append(known[alike])
         return found
+
+    def _cheapest(self, demand: Demand, task: Task, prices: Array, most: int) -> Nearby:
+        sites = self._distances.sites_allowing[task.function]
+        sites = sites[prices[sites] < FAR]
+        if (old := demand.old.sites[task.position]) != NOWHERE:
+            prices[old] -= self._problem.weights.gamma
+        if len(sites) > most:
+            sites = sites[prices[sites] <= np.partition(prices[sites], most)[most]]
+        sites = sites[np.argsort(prices[sites], kind="stable")[:most]]
+        return list(zip((demand.weight * prices[sites].astype(float)).tolist(), sites.tolist(), strict=True))
 
     def _in_time(self, demand: Demand) -> Array:
         fastest = self._distances.fastest
@@ -91,7 +94,9 @@ class Inserter:
         delays = dijkstra(graph, indices=demand.source) + dijkstra(graph.T, indices=demand.target)
         return np.asarray(np.isfinite(delays) & (delays <= demand.delay_limit))
 
-    def _shortlist(self, task: Task, nearby: Nearby, width: int, ceiling: float) -> dict[int, float]:
+    def _shortlist(
+        self, task: Task, nearby: Nearby, width: int, ceiling: float, noise: float
+    ) -> dict[int, float]:
         """The most promising sites for a task, with what it would add to their instances."""
         layout, random = self.layout, self._rng.random
         loads, per_square, extra_cost = layout.loads[task.function], layout.per_square, layout.extra_cost
@@ -103,7 +108,7 @@ class Inserter:
                 break
             if loads[site] + cpu <= most_load[site] and (extra := extra_cost(site, task)) < math.inf:
                 reward = self.reward * cpu * (2 * loads[site] + cpu) * per_square[site]
-                extra += self._noise * random() - reward
+                extra += noise * random() - reward
                 found.append((price + extra, site, extra))
                 least = min(least, price + extra)
                 if len(found) >= width:
@@ -117,6 +122,7 @@ class Inserter:
         """Choices of sites, best first, each with its estimated cost and the instances' part of that."""
         distances, switch_of, weight = self._distances, self._problem.site_switch, demand.weight
         stay_gain = weight * self._problem.weights.gamma
+        noise = self._noise / max(2, len(demand.tasks))
         timed = demand.index in self._short_of_time and demand.delay_limit < math.inf
         home: Row = distances.fastest(demand.target) if timed else ()
         beam: list[tuple[float, float, float, float, int, tuple[int, ...]]] = [
@@ -124,12 +130,14 @@ class Inserter:
         ]
         for task, sites_nearby in zip(demand.tasks, nearby, strict=True):
             k, grown = task.position, []
-            shortlist = self._shortlist(task, sites_nearby, width, ceiling + stay_gain * len(demand.tasks))
+            shortlist = self._shortlist(
+                task, sites_nearby, width, ceiling + stay_gain * len(demand.tasks), noise
+            )
             to_go = distances.prices(demand.target, sum(demand.old.legs[k + 1 :], ()), inbound=True)
             for _, paid, extras, waited, switch, sites in beam:
                 prices = distances.prices(switch, demand.old.legs[k])
                 delays = distances.fastest(switch) if timed else home
-                choices = shortlist | self._beside_itself(demand, task, sites) if sites else shortlist
+                choices = shortlist | self._beside_itself(demand, task, sites, noise) if sites else shortlist
                 for site, extra in choices.items():
                     there = switch_of[site]
                     delay = waited + delays[there] if timed else 0
@@ -144,7 +152,9 @@ class Inserter:
             beam = grown[:width]
         return [(estimate, extras, sites) for estimate, _, extras, _, _, sites in beam]
 
-    def _beside_itself(self, demand: Demand, task: Task, sites: tuple[int, ...]) -> dict[int, float]:
+    def _beside_itself(
+        self, demand: Demand, task: Task, sites: tuple[int, ...], noise: float
+    ) -> dict[int, float]:
         """What the task adds on the sites of the chain's earlier tasks."""
         layout, extras = self.layout, dict.fromkeys(sites, math.inf)
         for site in extras:
@@ -156,7 +166,7 @@ class Inserter:
             if (together := layout.extra_cost(site, *earlier, task)) < math.inf:
                 reward = self.reward * task.cpu * (2 * load + task.cpu) * layout.per_square[site]
                 extras[site] = (
-                    together - min(layout.extra_cost(site, *earlier), together) + self._noise / 2 - reward
+                    together - min(layout.extra_cost(site, *earlier), together) + noise / 2 - reward
                 )
         return extras
 
@@ -173,7 +183,7 @@ class Inserter:
                 continue
             cost = extras + walk_cost(self._problem, demand, walk)
             if demand.chain.penalty_per_ms is not None and is_late(self._problem, demand, walk):
-                cost += self._noise * len(sites)
+                cost += self._noise / 4
             if cost < least:
                 best, least = walk, cost
         return best

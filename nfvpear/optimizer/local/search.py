@@ -11,6 +11,7 @@ from nfvpear.optimizer.problem import Demand, Walk
 from nfvpear.optimizer.workspace import Workspace
 
 MOST_REMOVED = 8
+WHOLE_POOL_SHARE, MOST_IN_A_POOL = 0.25, 60
 TEMPERATURE = 0.15
 """A move that is this much worse is kept about one time in three."""
 NEAREST = 16
@@ -69,7 +70,8 @@ class LocalSearch:
                 if self._waiting and (not focus or self._rng.random() < 0.5):
                     self._make_room_for(self._rng.choice(self._waiting))
                 elif focus:
-                    self._rebuild(self._around(self._pick(focus)), [])
+                    demand = self._pick(focus)
+                    self._rebuild(self._whole_pool(demand) or self._around(demand)[:MOST_REMOVED], [])
         finally:
             self.publish()
 
@@ -80,6 +82,15 @@ class LocalSearch:
             if self._layout.costs[demand.index] > self._space.floors[demand.index]:
                 break
         return demand
+
+    def _whole_pool(self, demand: Demand) -> list[int]:
+        """Now and then, all chains of a pool that is too busy for the usual moves ever to close."""
+        layout, rng, walk = self._layout, self._rng, self._layout.walks[demand.index]
+        if not walk or not demand.tasks or rng.random() > WHOLE_POOL_SHARE:
+            return []
+        task = rng.choice(demand.tasks)
+        pool = layout.tasks[task.function][walk.sites[task.position]]
+        return [other.chain for other in pool] if MOST_REMOVED < len(pool) <= MOST_IN_A_POOL else []
 
     def _around(self, demand: Demand) -> list[int]:
         """The chain, and others from where it is or from where it would like to be."""
@@ -92,7 +103,7 @@ class LocalSearch:
             chains += self._in_the_way(self._demands[rng.choice(chains)])
         if walk and self._router.cheapest(demand, walk.sites) != walk and rng.random() < 0.5:
             chains[1:1] = self._on_the_links(demand, walk.sites)
-        return chains
+        return list(dict.fromkeys(chains))
 
     def _in_the_way(self, demand: Demand) -> list[int]:
         rng = self._rng
@@ -125,11 +136,13 @@ class LocalSearch:
             )
         for _ in demand.tasks:
             chains += self._in_the_way(demand)
-        self._rebuild(chains, list({d.index: d for d in (demand, rng.choice(self._waiting))}.values()))
+        self._rebuild(
+            chains[:MOST_REMOVED], list({d.index: d for d in (demand, rng.choice(self._waiting))}.values())
+        )
 
     def _rebuild(self, chains: list[int], newcomers: list[Demand]) -> None:
         layout, rng = self._layout, self._rng
-        removed = [self._demands[i] for i in dict.fromkeys(chains) if layout.walks[i]][:MOST_REMOVED]
+        removed = [self._demands[i] for i in dict.fromkeys(chains) if layout.walks[i]]
         rejections = layout.rejections.copy()
         threshold = self._energy() - self._heat * TEMPERATURE * math.log(1 - rng.random())
         order = removed + newcomers

@@ -10,7 +10,10 @@ from nfvpear.optimizer.plan import COST_DIGITS, fleet_cost
 from nfvpear.optimizer.problem import STRETCH, TOLERANCE, Problem, Task
 
 Need = int | tuple[Sizes, ...]
-"""What a pool asks for: so many of its function's `unit`, or else any one of these fleets."""
+"""What a pool asks for: so many of its function's `unit`, or any one of these fleets.
+
+Where the function has no unit, 1 asks for any one instance.
+"""
 MOST_SETUPS = 40
 
 
@@ -44,6 +47,15 @@ class Sizer:
         self.licensed = [f for f in functions if problem.licences[f] < math.inf]
         self.unit = [self._unit(f) for f in functions]
         """The load of which a function's sizes are multiples; 0 where more than total cpu matters."""
+        phi = problem.weights.phi
+        self._smallest = [
+            (
+                phi * min([s.cpu for s in f.sizes] or [1]),
+                phi * min([s.mbps or math.inf for s in f.sizes] or [math.inf]),
+            )
+            for f in problem.functions
+        ]
+        """The load that any one instance of a function can carry."""
         self._kind: list[Hashable] = list(problem.site_cpu)
         for (site, f), sizes in problem.old_sizes.items():
             self._kind[site] = (self._kind[site], f, sizes)
@@ -58,6 +70,9 @@ class Sizer:
             return 0
         if unit := self.unit[function]:
             return math.ceil(sum([task.cpu for task in tasks]) / unit) or 1
+        cpu, mbps = self._smallest[function]
+        if sum([task.cpu for task in tasks]) <= cpu and sum([task.mbps for task in tasks]) <= mbps:
+            return 1
         return FleetSearch(self._problem, self.seating, (site, function), tasks).fleets()
 
     def state(self, site: int, needs: tuple[Need, ...]) -> SiteState:
