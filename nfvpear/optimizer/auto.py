@@ -7,7 +7,8 @@ import math
 from itertools import count
 
 from nfvpear.optimizer.floors import instance_floor, no_more_fit
-from nfvpear.optimizer.local.search import LocalSearch
+from nfvpear.optimizer.local.search import LocalSearch, trim_instances
+from nfvpear.optimizer.plan import Plan
 from nfvpear.optimizer.problem import Demand, Problem
 from nfvpear.optimizer.proof import Prover
 from nfvpear.optimizer.reasons import why_impossible
@@ -15,20 +16,19 @@ from nfvpear.optimizer.workspace import Workspace
 
 MOST_TABLE_CELLS = 6_000_000
 MOST_TASKS_TO_PROVE, MOST_STEPS_TO_PROVE = 600, 30
-MOST_SITES_TO_BREAK_TIES = 16
-TIE_EFFORT = 0.05
-MOVES_A_CHANGED_CHAIN = 8
+MOST_SITES_TO_BREAK_TIES, TIE_EFFORT = 16, 0.1
 FIRST_TRY_S = 0.002
+MOVES_A_CHANGED_CHAIN = 8
 FRUITLESS_SWEEPS = 30
-# What the first round of a proof may spend. Each later round has twice as much.
 BOUND_STEPS, COLUMNS, EFFORT = 84, 120, 0.25
-# And the local search, once the problem has turned out hard.
+"""What the first round of a proof may spend."""
 MOVES = 900
+"""The most for the local search in that round, if the problem turns out hard."""
 
 
 def solve_automatically(space: Workspace) -> None:
     problem, best = space.problem, space.best
-    search = LocalSearch(space, [demand.old if demand.intact else None for demand in problem.demands])
+    search = LocalSearch(space, Plan([demand.old if demand.intact else None for demand in problem.demands]))
     changed = search.unplaced()
     # Even when reading the input used up the time, a new chain or two deserve one try.
     space.clock.allow(FIRST_TRY_S + (space.clock.elapsed if len(changed) <= 2 else 0))
@@ -40,20 +40,23 @@ def solve_automatically(space: Workspace) -> None:
     possible = best.possible()
     best.set_floor(sum([space.floors[d.index] for d in possible]) + instance_floor(problem, possible))
     if _small_enough_to_prove(problem):
-        _prove(space, search, len(changed))
+        try:
+            _prove(space, search, len(changed))
+        finally:
+            trim_instances(space)
     else:
         _improve(space, search, [demand for demand in changed if demand.index not in best.impossible])
 
 
 def _construct(space: Workspace, search: LocalSearch, changed: list[Demand]) -> LocalSearch:
     """Chains with short routes go first, having the fewest sites to choose from."""
-    start = space.best.plan.walks
+    start = space.best.plan
     search.construct(sorted(changed, key=lambda d: (d.rank, -space.floors[d.index]), reverse=True))
     if len(changed) > 1 and search.unplaced():
         # Where not all fit, more do if the small ones go first.
         by_size = sorted(changed, key=lambda d: (d.rank, -d.cpu, -d.rates[0]), reverse=True)
         LocalSearch(space, start).construct(by_size)
-        return LocalSearch(space, space.best.plan.walks)
+        return LocalSearch(space, space.best.plan)
     return search
 
 
@@ -74,7 +77,7 @@ def _improve(space: Workspace, search: LocalSearch, changed: list[Demand]) -> No
             search.improve(changed, MOVES)
         if min(weights.alpha, weights.beta) >= 1:
             return
-        search = LocalSearch(space, best.plan.walks, _heats(space.problem)[-1])
+        search = LocalSearch(space, best.plan, _heats(space.problem)[-1])
     fruitless = 0
     while not best.optimal and (not _admission_settled(space) or fruitless < FRUITLESS_SWEEPS):
         before = best.score
@@ -98,27 +101,25 @@ def _prove(space: Workspace, search: LocalSearch, changed: int) -> None:
     for round_ in count():
         if best.optimal:
             break
-        growth = 2 ** min(round_, 20)
+        twice, thrice = 2 ** min(round_, 20), 3 ** min(round_, 20)
         if not _admission_settled(space):
-            _search_locally(space, len(possible) * growth)
+            _search_locally(space, len(possible) * twice)
             before = best.plan
-            prover.settle_admission(EFFORT * growth)
+            prover.settle_admission(EFFORT * thrice)
             if best.plan is not before:
                 # Its sites were chosen with no thought for cost.
                 _search_locally(space, 4 * len(possible))
-        finished = prover.search(BOUND_STEPS * growth, COLUMNS * 3 ** min(round_, 20), EFFORT * growth)
+        finished = prover.search(BOUND_STEPS * twice, COLUMNS * thrice, EFFORT * thrice)
         hard = round_ > 1 or not (finished and best.admission_proven)
-        _search_locally(space, (MOVES if hard else len(possible)) * growth)
+        _search_locally(space, twice * (min(MOVES, len(possible) ** 2) if hard else len(possible)))
     if len(space.problem.site_cpu) <= MOST_SITES_TO_BREAK_TIES:
         prover.break_ties(TIE_EFFORT)
-        _search_locally(space, 0)
 
 
 def _search_locally(space: Workspace, moves: int) -> None:
-    """From the best plan, whose instances this also trims: CP-SAT leaves idle ones that cost nothing."""
     heats, possible = _heats(space.problem), space.best.possible()
-    for heat in heats:
-        LocalSearch(space, space.best.plan.walks, heat).improve(possible, moves // len(heats))
+    for heat in () if space.best.optimal else heats:
+        LocalSearch(space, space.best.plan, heat).improve(possible, moves // len(heats))
 
 
 def _heats(problem: Problem) -> list[float]:

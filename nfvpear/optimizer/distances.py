@@ -97,7 +97,7 @@ class Distances:
         return self._fastest[switch]
 
     def prices(self, switch: int, kept: Leg, *, inbound: bool = False) -> Row:
-        """The least price of a path from the switch to each other, or inbound, when `kept` arcs are cheaper."""
+        """The least price from the switch to each other, or inbound, when `kept` arcs are cheaper."""
         if not kept:
             return self.hop_rows[switch]
         key = (switch, kept, inbound)

@@ -59,7 +59,7 @@ def _function_floor(problem: Problem, index: int, tasks: list[Task], old: list[f
 
 
 def no_more_fit(problem: Problem, demands: Sequence[Demand], admitted: Mapping[Rank, int]) -> bool:
-    """Whether the total cpu, of all sites or of a function's licences, rules out one more chain of any rank."""
+    """Whether total cpu, of the sites or of a function's licences, rules out one more chain of any rank."""
     scale, room = problem.weights.phi * STRETCH, [cpu + TOLERANCE for cpu in problem.site_cpu]
     limits = [scale * sum(room)]
     for function, sites, licences in zip(problem.functions, problem.allowed, problem.licences, strict=True):

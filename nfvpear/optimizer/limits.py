@@ -13,7 +13,7 @@ def refuse_if_too_large(scenario: Scenario, algorithm: str) -> None:
     for (what, most), size in zip(MOST.items(), sizes, strict=True):
         if size > most:
             raise InputError(
-                f"the scenario has {size:,} {what}, and the optimiser takes at most {most:,}: plan it in parts"
+                f"the scenario has {size:,} {what}; the optimiser takes at most {most:,}: plan it in parts"
             )
     variables = (steps + len(scenario.chains)) * 2 * len(scenario.links) + steps * len(scenario.npops)
     if algorithm == "literal" and variables > MOST_LITERAL_VARIABLES:

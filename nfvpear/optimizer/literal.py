@@ -5,6 +5,7 @@ from nfvpear.optimizer.exact.cpsat import Goal, Outcome, minimise
 from nfvpear.optimizer.exact.flows import FlowChain, everywhere
 from nfvpear.optimizer.exact.formulation import Formulation
 from nfvpear.optimizer.exact.program import Program
+from nfvpear.optimizer.local.search import trim_instances
 from nfvpear.optimizer.plan import ranks
 from nfvpear.optimizer.problem import Problem
 from nfvpear.optimizer.workspace import Workspace
@@ -39,6 +40,7 @@ def solve_literally(space: Workspace) -> None:
     if outcome.values is not None:
         best.admission_proven = True
         best.raise_bound(best.score.cost if outcome.finished else outcome.bound)
+        trim_instances(space)
 
 
 def _minimise(space: Workspace, model: Formulation, goal: Goal) -> Outcome:

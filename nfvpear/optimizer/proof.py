@@ -110,7 +110,7 @@ class Prover:
         return self._lagrangians[key]
 
     def _answer(self, ask: Callable[[], Question], effort: float) -> _Answer:
-        """Solves a relaxed program, and asks again for as long as that turns out to have left too much out."""
+        """Solves a relaxed program, and asks again while that turns out to have left too much out."""
         bound = -math.inf
         while True:
             model, goal, held = ask()

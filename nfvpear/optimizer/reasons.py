@@ -26,15 +26,12 @@ def why_impossible(space: Workspace, demand: Demand) -> str | None:
         if not hosts[-1]:
             return _no_site_alone(space, task)
     anywhere = set().union(*hosts)
-    room, needed = (
-        sum(problem.site_cpu[site] + TOLERANCE for site in anywhere),
-        least_cpu(problem, demand.tasks),
-    )
-    if needed > room:
+    needed = least_cpu(problem, demand.tasks)
+    if needed > sum(problem.site_cpu[site] + TOLERANCE for site in anywhere):
         names = _listed([problem.scenario.npops[site].name for site in sorted(anywhere)])
         total = sum(problem.site_cpu[site] for site in anywhere)
         return f"its instances need {needed:g} cpu in all, and N-PoP {names} can hold {total:g}"
-    return _route_obstacle(space, demand, hosts, np.zeros(len(problem.tail)))
+    return _route_obstacle(space, demand, hosts)
 
 
 class Explainer:
@@ -45,7 +42,7 @@ class Explainer:
 
     @cached_property
     def _layout(self) -> Layout:
-        return Layout(self._problem, self._space.sizer, self._space.best.plan.walks)
+        return Layout(self._problem, self._space.sizer, self._space.best.plan)
 
     def reason(self, demand: Demand, *, in_a_hurry: bool) -> str:
         best = self._space.best
@@ -69,18 +66,18 @@ class Explainer:
             hosts.append([site for site in allowed if layout.extra_cost(site, task) < math.inf])
             if not hosts[-1]:
                 return self._no_room(task, allowed)
-        if obstacle := _route_obstacle(self._space, demand, hosts, np.array(layout.traffic)):
+        if obstacle := _route_obstacle(self._space, demand, hosts, layout.traffic):
             return obstacle
         return self._joint_obstacle(demand, hosts) if self._space.best.admission_proven else None
 
     def _no_room(self, task: Task, allowed: Sequence[int]) -> str:
-        problem, layout = self._problem, self._layout
+        layout = self._layout
         if any(layout.state_with(site, [task]).setups for site in allowed):
-            return f"{_needs(self._space, task)}, and {self._licences(task.function)}"
+            return f"{_needs(self._space, task)}, and {self._licences([task.function])}"
         site = max(allowed, key=lambda site: self._free(site, task.function))
         return f"{_needs(self._space, task)}, and the most room is on {self._fullness(site, task.function)}"
 
-    def _joint_obstacle(self, demand: Demand, hosts: Sequence[Sequence[int]]) -> str:
+    def _joint_obstacle(self, demand: Demand, hosts: Sequence[Sequence[int]]) -> str | None:
         """Each task and each leg fits alone, so they are in each other's way: shown on the nearest sites."""
         space, problem, layout = self._space, self._problem, self._layout
         delays = np.add(space.distances.fastest(demand.source), space.distances.fastest(demand.target))
@@ -88,18 +85,21 @@ class Explainer:
         for site in sites:
             together = [task for task, where in zip(demand.tasks, sites, strict=True) if where == site]
             if not layout.state_with(site, together).setups:
-                needs = f"{sum(task.cpu for task in together):g} cpu"
-                return f"{len(together)} of its steps need {needs} on {self._fullness(site, together[0].function)}"
+                cpu, where = sum(task.cpu for task in together), self._fullness(site, together[0].function)
+                return f"{len(together)} of its steps need {cpu:g} cpu on {where}"
         walk = space.router.cheapest(demand, sites)
         wanted = np.zeros(len(problem.tail))
         for arc, rate in arc_loads(demand, walk) if walk else ():
             wanted[arc] += rate
         for arc in np.flatnonzero(wanted + layout.traffic > np.array(problem.bandwidth) * STRETCH)[:1]:
             return _short_link(space, arc, wanted[arc], layout.traffic[arc])
-        for task in demand.tasks:
-            if problem.licences[task.function] < math.inf:
-                return f"its steps need {demand.cpu:g} cpu together, and {self._licences(task.function)}"
-        return f"its steps need {demand.cpu:g} cpu together, and no N-PoPs with that much free are within its reach"
+        functions = [task.function for task in demand.tasks]
+        if any(problem.licences[function] < math.inf for function in functions):
+            return f"its steps need {demand.cpu:g} cpu together, and {self._licences(functions)}"
+        if demand.delay_limit < math.inf and walk is None:
+            bound = demand.chain.max_delay_ms
+            return f"no N-PoPs with its {demand.cpu:g} cpu free are within its max_delay_ms of {bound:g}"
+        return None
 
     def _free(self, site: int, function: int) -> float:
         setup, phi = self._layout.setups[site], self._problem.weights.phi
@@ -117,7 +117,11 @@ class Explainer:
             text += f" and {problem.functions[function].name} carries {cpu:g} cpu and {mbps:g} Mbit/s"
         return text
 
-    def _licences(self, function: int) -> str:
+    def _licences(self, functions: Sequence[int]) -> str:
+        """Of the scarcest of these, or else of another, whose instances would have to make room."""
+        licensed = self._space.sizer.licensed
+        own = [function for function in functions if function in licensed]
+        function = min(own or licensed, key=self._layout.licences_left.__getitem__)
         most, name = self._problem.licences[function], self._problem.functions[function].name
         used = most - self._layout.licences_left[function]
         return f"{name} has {used:g} of its {most:g} licences in use (max_instances)"
@@ -168,10 +172,11 @@ def _listed(names: Sequence[str]) -> str:
 
 
 def _route_obstacle(
-    space: Workspace, demand: Demand, hosts: Sequence[Sequence[int]], traffic: Array
+    space: Workspace, demand: Demand, hosts: Sequence[Sequence[int]], taken: Sequence[float] | None = None
 ) -> str | None:
     """Why no route by those sites has the bandwidth, leg by leg, and keeps the delay bound."""
     problem, names = space.problem, space.problem.scenario.switches
+    traffic = np.zeros(len(problem.tail)) if taken is None else np.array(taken)
     if demand.chain.symmetric:
         traffic = np.maximum(traffic, traffic[np.arange(len(traffic)) ^ 1])
     free = np.array(problem.bandwidth) * STRETCH - traffic
@@ -179,10 +184,8 @@ def _route_obstacle(
     if delay < math.inf and delay <= demand.delay_limit:
         return None
     regardless, route = _fastest_route(space, demand, hosts, np.full(len(free), math.inf))
-    by_sites = (
-        f" by N-PoPs that {'have room for' if any(space.best.plan.walks) else 'can run'} its steps"
-        * bool(hosts)
-    )
+    able = "can run" if taken is None else "have room for"
+    by_sites = f" by N-PoPs that {able} its steps" if hosts else ""
     if regardless == math.inf:
         return f"no links lead from {names[demand.source]} to {names[demand.target]}{by_sites}"
     processing = sum(problem.functions[task.function].delay_ms for task in demand.tasks)
@@ -202,7 +205,8 @@ def _short_link(space: Workspace, arc: int, needed: float, taken: float) -> str:
     problem, names = space.problem, space.problem.scenario.switches
     bandwidth = problem.bandwidth[arc]
     has = f"{max(0, bandwidth - taken):g} of {bandwidth:g} free" if taken > 1e-9 else f"{bandwidth:g}"
-    return f"it needs {needed:g} Mbit/s on link {names[problem.tail[arc]]}->{names[problem.head[arc]]}, which has {has}"
+    link = f"{names[problem.tail[arc]]}->{names[problem.head[arc]]}"
+    return f"it needs {needed:g} Mbit/s on link {link}, which has {has}"
 
 
 def _fastest_route(

@@ -11,7 +11,7 @@ from nfvpear.optimizer.problem import Demand, Problem, Walk
 
 
 class ColumnChain(ChainModel):
-    """Each walk is the cheapest by its sites and stands for all others by them, so it reserves no bandwidth."""
+    """Each walk is the cheapest by its sites and stands for all the others, so it reserves no bandwidth."""
 
     def __init__(self, program: Program, problem: Problem, demand: Demand, walks: Sequence[Walk]) -> None:
         super().__init__(program, demand)

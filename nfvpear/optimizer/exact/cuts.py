@@ -1,4 +1,4 @@
-"""Rows that every valid plan keeps anyway. They tighten the linear relaxation, on which CP-SAT's proofs rest."""
+"""Rows that every valid plan keeps anyway. They tighten the linear relaxation, and so shorten proofs."""
 
 from collections import defaultdict
 

@@ -39,6 +39,6 @@ class LooseChain(ChainModel):
                     self._program.at_most([variable], reachable)
 
     def _take_one_of(self, arcs: list[int]) -> None:
-        """Whatever the route, it leaves the source and enters the target, where links most often run short."""
+        """Any route leaves the source and enters the target, where links most often run short."""
         self._on |= {arc: self._program.variable() for arc in arcs if arc not in self._on}
         self._program.balance([self._on[arc] for arc in arcs], [self.admitted])

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from nfvpear.optimizer.capacity import CPU, MBPS, Offer, holds, measure, measures, offers
 from nfvpear.optimizer.exact.program import Program, Terms
 from nfvpear.optimizer.plan import Fleet
-from nfvpear.optimizer.problem import Pool, Problem, Task
+from nfvpear.optimizer.problem import STRETCH, Pool, Problem, Task
 
 
 class Group(NamedTuple):
@@ -39,6 +39,8 @@ class PoolModel:
         if one_by_one and not self._function.split:
             self._seats = [self._fill_instance(group) for group in self.groups]
             self._seat_each_task_once(self._seats)
+        elif not self._function.split:
+            self._keep_large_tasks_apart()
 
     def cost(self) -> Terms:
         return [(group.running, group.offer.cost) for group in self.groups]
@@ -101,6 +103,15 @@ class PoolModel:
                 group.running for group in self.groups if self._function.split or self._holds(group, task)
             ]
             self._program.at_most([variable], able)
+
+    def _keep_large_tasks_apart(self) -> None:
+        """No instance holds two tasks that each take over half of the largest."""
+        for ratio in (CPU, MBPS):
+            largest = max([measure(ratio, g.offer.cpu, g.offer.mbps) for g in self.groups], default=0)
+            half = self._phi * STRETCH * largest / 2
+            large = [v for task, v in self._tasks.items() if measure(ratio, task.cpu, task.mbps) > half]
+            if len(large) > 1:
+                self._program.at_most(large, [group.running for group in self.groups])
 
     def _holds(self, group: Group, task: Task) -> bool:
         return holds(self._phi, group.offer.cpu, group.offer.mbps, task)

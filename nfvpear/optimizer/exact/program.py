@@ -27,7 +27,7 @@ class Program:
         self.upper: list[int] = []
         self.rows: list[Row] = []
         self.circuits: list[list[tuple[int, int, int]]] = []
-        """Tail, head and variable of each arc. The chosen arcs form one cycle; other nodes take their loop."""
+        """Tail, head and variable of each arc. The chosen ones form a cycle; other nodes take their loop."""
 
     def variable(self, upper: int = 1) -> int:
         self.upper.append(upper)

@@ -81,9 +81,7 @@ class Questions:
     def _formulate(
         self, program: Program, chains: Sequence[ChainModel], quotas: Counter[Rank]
     ) -> Formulation:
-        model = Formulation(
-            program, self._problem, chains, self._refinement.packed.__contains__, self._space.clock
-        )
+        model = Formulation(program, self._problem, chains, self._refinement.must_pack, self._space.clock)
         model.admit_at_least(quotas)
         cuts.separate_large_loads(model)
         cuts.cover_whole_loads(model)

@@ -13,12 +13,15 @@ class Refinement:
         """Chains whose route has stood in the way of admission."""
         self.links_bind = False
         """Whether a link has been overloaded."""
-        self.packed: set[Pool] = set()
-        """Pools to be packed by the program, instance by instance."""
+        self._unpackable: set[Pool] = set()
 
     @property
     def size(self) -> int:
-        return self.links_bind + len(self.routed) + len(self.packed)
+        return self.links_bind + len(self.routed) + len(self._unpackable)
+
+    def must_pack(self, pool: Pool) -> bool:
+        """Whether the program is to pack the pool itself. After two of a function's pools, it packs all."""
+        return pool in self._unpackable or sum(function == pool[1] for _, function in self._unpackable) > 1
 
     def mend(self, relaxed: Plan) -> Plan | None:
         """A valid plan on the same sites, if one is easily found."""
@@ -68,5 +71,5 @@ class Refinement:
                 fleets[pool] = Fleet(sizes, self._seating.seat(pool, sizes, tasks))
                 if fleets[pool].seats is None:
                     failed.add(pool)
-        self.packed |= failed
+        self._unpackable |= failed
         return None if failed else fleets

@@ -25,8 +25,12 @@ class Snapshot(NamedTuple):
 
 
 class Layout:
-    def __init__(self, problem: Problem, sizer: Sizer, walks: Sequence[Walk | None]) -> None:
-        """Starts from the walks, less those that must go for the rest to fit. Each must be valid alone."""
+    def __init__(self, problem: Problem, sizer: Sizer, start: Plan) -> None:
+        """Starts from the plan's walks, less those that must go for the rest to fit. Each is valid alone.
+
+        The plan's instances, if it has any, only say which sites hold the licences at first.
+        """
+        walks = start.walks
         self.problem, self._sizer = problem, sizer
         functions, sites = range(len(problem.functions)), range(len(problem.site_cpu))
         self._place_of = {rank: place for place, rank in enumerate(ranks(problem.demands))}
@@ -52,6 +56,9 @@ class Layout:
                 self._book(demand, walk)
         self.setups = [Setup(0, 0, 0, ((),) * len(functions))] * len(sites)
         self.states = [SiteState((), [])] * len(sites)
+        for site in {site for site, function in start.fleets if function in sizer.licensed}:
+            held = tuple(start.fleets.get((site, function), Fleet(())).sizes for function in functions)
+            self._install(site, Setup(0, 0, 0, held))
         self._evict_from_arcs()
         self._evict_from_sites()
         self.commit()
@@ -199,12 +206,10 @@ class Layout:
 
     def _evict_from_sites(self) -> None:
         sizer = self._sizer
-        # Busy sites come first, so that idle instances take only the licences that are left over.
-        unsettled = (
-            sorted(range(len(self.setups)), key=lambda site: bool(self.chains_on(site)))
-            if sizer.licensed
-            else list(range(len(self.setups)))
-        )
+        unsettled = list(range(len(self.setups)))
+        if sizer.licensed:
+            # Busy sites are taken first, so that idle instances get only the licences that are left over.
+            unsettled.sort(key=lambda site: bool(self.chains_on(site)))
         while unsettled:
             site = unsettled.pop()
             needs = tuple([sizer.need(site, f, tasks[site]) for f, tasks in enumerate(self.tasks)])

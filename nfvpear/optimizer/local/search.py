@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 from nfvpear.optimizer.incumbent import PRECISION
 from nfvpear.optimizer.local.insertion import Inserter
 from nfvpear.optimizer.local.layout import Layout
-from nfvpear.optimizer.plan import arc_loads
-from nfvpear.optimizer.problem import Demand, Walk
+from nfvpear.optimizer.plan import Plan, arc_loads
+from nfvpear.optimizer.problem import Demand
 from nfvpear.optimizer.workspace import Workspace
 
 MOST_REMOVED = 8
@@ -19,14 +19,14 @@ CHAINS_A_REPORT = 500
 
 
 class LocalSearch:
-    def __init__(self, space: Workspace, walks: Sequence[Walk | None], heat: float = 1) -> None:
-        """Starts from as many of the walks as fit together.
+    def __init__(self, space: Workspace, start: Plan, heat: float = 1) -> None:
+        """Starts from as many of the plan's walks as fit together, on the cheapest instances for them.
 
         `heat` is the size of the differences in cost that it is to settle; finer ones are left to chance.
         """
         self._space, self._router, self._best, self._clock = space, space.router, space.best, space.clock
         self._demands, self._rng, self._heat = space.problem.demands, space.rng, heat
-        self._layout = Layout(space.problem, space.sizer, walks)
+        self._layout = Layout(space.problem, space.sizer, start)
         self._inserter = Inserter(self._layout, space.distances, space.router, self._rng, heat)
         self._record = self._layout.score
         self._unpublished = self._layout.snapshot()
@@ -189,3 +189,8 @@ class LocalSearch:
             self._record, self._unpublished = score, self._layout.snapshot()
             if score.cost <= self._best.bound + PRECISION:
                 self.publish()
+
+
+def trim_instances(space: Workspace) -> None:
+    """Resizes the best plan's pools: CP-SAT leaves idle and oversized instances where they cost nothing."""
+    LocalSearch(space, space.best.plan)
