@@ -207,9 +207,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS), help="these parts alone")
     parser.add_argument(
-        "--seeds", type=int, default=1, help="generated networks of each family (%(default)s)"
+        "--seeds", type=int, default=2, help="generated networks of each family (%(default)s)"
     )
-    parser.add_argument("--cap", type=float, default=30, help="seconds for a baseline solver (%(default)s)")
+    parser.add_argument("--cap", type=float, default=20, help="seconds for a baseline solver (%(default)s)")
     args = parser.parse_args(argv)
     if args.cases and not any(args.cases.glob("*/calm.json")):
         parser.error(f"{args.cases} has no NAME/calm.json")

@@ -19,6 +19,7 @@ MOST_TASKS_TO_PROVE, MOST_STEPS_TO_PROVE = 600, 30
 MOST_SITES_TO_BREAK_TIES, TIE_EFFORT = 16, 0.1
 FIRST_TRY_S = 0.002
 MOVES_A_CHANGED_CHAIN = 8
+"""Fewer where very few changed, as those have no others to trade places with."""
 FRUITLESS_SWEEPS = 30
 BOUND_STEPS, COLUMNS, EFFORT = 84, 120, 0.25
 """What the first round of a proof may spend."""
@@ -72,7 +73,7 @@ def _improve(space: Workspace, search: LocalSearch, changed: list[Demand]) -> No
     """Settles what changed. The rest is searched only if much changed, or if moving it could pay."""
     best, weights, possible = space.best, space.problem.weights, space.best.possible()
     if 2 * len(changed) < len(possible):
-        search.improve(changed, MOVES_A_CHANGED_CHAIN * len(changed))
+        search.improve(changed, min(MOVES_A_CHANGED_CHAIN, 2 * len(changed)) * len(changed))
         while not _admission_settled(space):
             search.improve(changed, MOVES)
         if min(weights.alpha, weights.beta) >= 1:
@@ -97,7 +98,7 @@ def _prove(space: Workspace, search: LocalSearch, changed: int) -> None:
     """Local search, the bound and CP-SAT take turns, each with more effort in each round."""
     best, prover, possible = space.best, Prover(space), space.best.possible()
     # The more there is to decide, the longer local search stays ahead of the exact methods.
-    search.improve(possible, 4 + changed**2 * len(space.problem.site_cpu) // 400)
+    search.improve(possible, 1 + changed**2 * len(space.problem.site_cpu) // 400)
     for round_ in count():
         if best.optimal:
             break

@@ -86,13 +86,16 @@ def common_unit(amounts: Iterable[float]) -> float | None:
 
 def least_cpu(problem: Problem, tasks: Sequence[Task]) -> float:
     """No instances that carry these tasks on one site take less of it."""
+    loads: dict[int, float] = {}
+    for task in tasks:
+        loads[task.function] = loads.get(task.function, 0) + task.cpu / (problem.weights.phi * STRETCH)
     total = 0.0
-    for index in {task.function for task in tasks}:
-        load = sum(task.cpu for task in tasks if task.function == index) / (problem.weights.phi * STRETCH)
-        sizes = tuple(size.cpu for size in problem.functions[index].sizes) or (1,)
-        unit = _unit_of_sizes(sizes)
-        total += max(min(sizes), unit * math.ceil(load / unit - 1e-12) if unit else load)
+    for index, load in loads.items():
+        smallest, unit = _steps_of(tuple([size.cpu for size in problem.functions[index].sizes]) or (1,))
+        total += max(smallest, unit * math.ceil(load / unit - 1e-12) if unit else load)
     return total * (1 - 1e-12)
 
 
-_unit_of_sizes = lru_cache(maxsize=64)(common_unit)
+@lru_cache(maxsize=64)
+def _steps_of(sizes: tuple[float, ...]) -> tuple[float, float | None]:
+    return min(sizes), common_unit(sizes)

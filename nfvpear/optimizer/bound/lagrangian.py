@@ -20,7 +20,7 @@ from nfvpear.optimizer.problem import Problem, Rank
 
 FRESH_SHARE = 0.45
 """Of the newest subgradient in the direction; the rest is memory, against zigzags."""
-FIRST_STEP, LAST_STEP, STEP_DECAY, PATIENCE = 1.5, 0.08, 0.65, 3
+FIRST_STEP, LAST_STEP, STEP_DECAY, PATIENCE = 1.5, 0.03, 0.65, 3
 LINK_PATIENCE = 6
 """The step shrinks after so many steps without a better bound."""
 FIRST_SHARE = 0.8

@@ -147,3 +147,15 @@ def _run(solver: cp_model.CpSolver, model: cp_model.CpModel, clock: Clock) -> cp
     if not statuses:
         raise NfvpearError("the solver stopped without an answer")
     return statuses[0]
+
+
+def _load() -> None:
+    """CP-SAT sets itself up in its first solve, for longer than a small program takes: do that on import."""
+    model = cp_model.CpModel()
+    first, second = model.new_bool_var(""), model.new_bool_var("")
+    model.add(2 * first + 3 * second >= 2)
+    model.minimize(first + second)
+    _solver(0, math.inf, Clock(1)).solve(model)
+
+
+_load()
