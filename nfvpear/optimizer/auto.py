@@ -111,7 +111,7 @@ def _prove(space: Workspace, search: LocalSearch, changed: int) -> None:
                 # Its sites were chosen with no thought for cost.
                 _search_locally(space, 4 * len(possible))
         finished = prover.search(BOUND_STEPS * twice, COLUMNS * thrice, EFFORT * thrice)
-        hard = round_ > 1 or not (finished and best.admission_proven)
+        hard = round_ > 2 or not (finished and best.admission_proven)
         _search_locally(space, twice * (min(MOVES, len(possible) ** 2) if hard else len(possible)))
     if len(space.problem.site_cpu) <= MOST_SITES_TO_BREAK_TIES:
         prover.break_ties(TIE_EFFORT)

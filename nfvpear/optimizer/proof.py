@@ -15,6 +15,8 @@ from nfvpear.optimizer.plan import Plan, ranks, score
 from nfvpear.optimizer.problem import Rank
 from nfvpear.optimizer.workspace import Workspace
 
+LEAP = 4
+"""Within this multiple of a round's columns it takes all, as only all make a proof."""
 STEPS_AT_ONCE = 12
 FEW_COLUMNS = 100
 """Beyond one a chain. CP-SAT settles so few sooner than a better bound would."""
@@ -65,7 +67,7 @@ class Prover:
         if pruning is None:
             return True
         rejections = best.score.rejections
-        threshold = pruning.threshold(columns) if pruning.size > 2 * columns else math.inf
+        threshold = pruning.threshold(columns) if pruning.size > LEAP * columns else math.inf
         answer = self._answer(partial(self._ask.cheaper, pruning, threshold), effort)
         if best.score.rejections == rejections:
             best.raise_bound(min(answer.bound, pruning.tolls.bound + threshold))

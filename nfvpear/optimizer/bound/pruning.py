@@ -18,7 +18,7 @@ from nfvpear.optimizer.exact.flows import Corridor
 from nfvpear.optimizer.problem import Walk
 
 ROUNDING = 1e-7
-MOST_WALKS_A_CHAIN = 800
+MOST_WALKS_A_CHAIN = 3000
 MOST_COLUMNS_A_CHAIN = 3000
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from nfvpear.optimizer.bound.chain_costs import ChainCosts, Network
 from nfvpear.optimizer.problem import Leg, Walk
 
-MOST_VISITS = 20_000
+MOST_VISITS = 50_000
 
 
 class _TooMany(Exception):

@@ -98,7 +98,7 @@ class _Scaled:
             abs(whole / self.scale - amount) * program.upper[variable]
             for (variable, amount), whole in zip(terms, self.coefficients, strict=True)
         )
-        cutoff = (goal.cutoff + self.error + 1e-9) * self.scale
+        cutoff = (goal.cutoff + self.error + 1e-9 + 1e-14 * abs(goal.cutoff)) * self.scale
         self.cutoff = math.floor(max(-2 * LARGEST_OBJECTIVE, min(cutoff, 2 * LARGEST_OBJECTIVE)))
 
 

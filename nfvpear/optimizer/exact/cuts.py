@@ -45,15 +45,8 @@ def cover_whole_loads(model: Formulation) -> None:
 
 
 def separate_large_loads(model: Formulation) -> None:
-    """Of loads no two of which fit on a link together, at most one is on it."""
+    """Of the loads that each take over half of a link, at most one is on it."""
     for arc, loads in model.link_loads.items():
-        bandwidth = model.problem.bandwidth[arc] * STRETCH
-        large = {variable: mbps for variable, mbps in loads.items() if 2 * mbps > bandwidth}
-        cliques = [
-            [variable, *[other for other in large if large[other] + mbps > bandwidth]]
-            for variable, mbps in loads.items()
-            if large and variable not in large
-        ]
-        for clique in (list(large), *cliques):
-            if len(clique) > 1:
-                model.program.at_most(clique, constant=1)
+        half = model.problem.bandwidth[arc] * STRETCH / 2
+        if len(large := [variable for variable, mbps in loads.items() if mbps > half]) > 1:
+            model.program.at_most(large, constant=1)

@@ -20,7 +20,7 @@ CHAINS_A_REPORT = 500
 
 class LocalSearch:
     def __init__(self, space: Workspace, start: Plan, heat: float = 1) -> None:
-        """Starts from as many of the plan's walks as fit together, on the cheapest instances for them.
+        """Starts from as many of the plan's walks as fit, on the cheapest instances, and publishes that.
 
         `heat` is the size of the differences in cost that it is to settle; finer ones are left to chance.
         """
@@ -187,6 +187,8 @@ class LocalSearch:
     def _note_record(self) -> None:
         if (score := self._layout.score) < self._record:
             self._record, self._unpublished = score, self._layout.snapshot()
+            if score < self._best.score:
+                self._clock.note_improvement()
             if score.cost <= self._best.bound + PRECISION:
                 self.publish()
 
