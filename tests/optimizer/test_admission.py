@@ -1,6 +1,7 @@
 """Who is admitted when not all fit, and what the others are told."""
 
 import pytest
+from benchmark_workloads import workloads
 from tiny_scenarios import chain, line, link
 
 from nfvpear import solve
@@ -90,7 +91,7 @@ def test_not_found_is_not_called_impossible():
     assert (placement.status, placement.bound) == ("feasible", None)
 
 
-def test_running_out_of_time_keeps_the_running_chains(workloads):
+def test_running_out_of_time_keeps_the_running_chains():
     scenario = workloads.generate("loose", 0, switches=30, chains=10)
     before = solve(scenario, time_limit=120)
     assert solve(scenario, before, time_limit=1e-9).chains == before.chains

@@ -5,6 +5,7 @@ from dataclasses import replace
 import brute_force
 import pytest
 import random_cases
+from benchmark_workloads import workloads
 
 from nfvpear.model.checker import check
 from nfvpear.model.cost import pear_cost
@@ -77,7 +78,7 @@ def test_auto_matches_literal(seed, monkeypatch):
     assert solved(*case)[:2] == (rejections, cost.expected)
 
 
-def paper_like(workloads, family, seed, weights):
+def paper_like(family, seed, weights):
     calm = workloads.generate(family, seed, switches=11, chains=7)
     previous = optimize(calm, None, Options(time_limit=120))
     return replace(workloads.surge(calm, 80, 80, seed), weights=weights), previous
@@ -94,8 +95,8 @@ def paper_like(workloads, family, seed, weights):
         ("mesh", 0, Weights()),
     ],
 )
-def test_pruning_loses_nothing_on_surges(workloads, family, seed, weights):
-    scenario, previous = paper_like(workloads, family, seed, weights)
+def test_pruning_loses_nothing_on_surges(family, seed, weights):
+    scenario, previous = paper_like(family, seed, weights)
     rejections, cost, *_ = solved(scenario, previous, {}, "literal")
     assert solved(scenario, previous, {})[:2] == (rejections, cost.expected)
 
@@ -123,8 +124,8 @@ def test_the_bound_holds_and_keeps_the_optimum_whatever_it_aims_at(seed):
 
 
 @pytest.mark.parametrize("polls", [0, 1, 3, 10, 30, 100])
-def test_a_search_that_is_stopped_is_valid_and_its_bound_is_true(workloads, polls):
-    scenario, previous = paper_like(workloads, "loose", 0, Weights())
+def test_a_search_that_is_stopped_is_valid_and_its_bound_is_true(polls):
+    scenario, previous = paper_like("loose", 0, Weights())
     optimum = optimize(scenario, previous, Options(time_limit=120))
     answers = iter([False] * polls)
     stopped = optimize(scenario, previous, Options(should_stop=lambda: next(answers, True)))

@@ -14,6 +14,7 @@ from pathlib import Path
 
 import networkx as nx
 import pytest
+from benchmark_workloads import workloads
 from tiny_scenarios import chain, line
 
 from nfvpear import InputError, NfvpearError, check, load_placement, load_scenario, solve
@@ -59,7 +60,7 @@ def test_options_cross_processes_without_the_solver():
     )
 
 
-def test_too_large_a_scenario_is_refused(workloads):
+def test_too_large_a_scenario_is_refused():
     one = line(chain("a", 1))
     with pytest.raises(InputError, match=r"20,001 chains.*at most 20,000"):
         solve(replace(one, chains=one.chains * 20_001))
@@ -75,7 +76,7 @@ def test_an_invalid_result_is_never_returned(monkeypatch):
     assert gc.isenabled()
 
 
-def test_the_same_seed_gives_the_same_placement(workloads):
+def test_the_same_seed_gives_the_same_placement():
     scenario = workloads.generate("tight", 3, switches=25, chains=10)
     first, second = (replace(solve(scenario, time_limit=NO_HURRY, seed=7), seconds=0) for _ in range(2))
     assert first.status == "optimal"
@@ -93,7 +94,7 @@ def own_handler():
 
 
 @pytest.mark.parametrize("algorithm", ["auto", "literal"])
-def test_ctrl_c_inside_cp_sat_returns_the_best_so_far(workloads, own_handler, algorithm):
+def test_ctrl_c_inside_cp_sat_returns_the_best_so_far(own_handler, algorithm):
     def press_once_cp_sat_runs():
         if any(thread.name == "cp-sat" for thread in threading.enumerate()):
             signal.raise_signal(signal.SIGINT)
@@ -124,7 +125,7 @@ def ticking(monkeypatch):
 
 
 @pytest.fixture(scope="module")
-def large(workloads):
+def large():
     return workloads.generate("loose", 0, switches=300, chains=300)
 
 
@@ -141,7 +142,7 @@ def test_patience_ends_a_search_that_has_stalled(large, ticking):
     assert optimize(large, None, Options(time_limit=NO_HURRY, patience=0.5)).seconds < NO_HURRY / 10
 
 
-def test_a_large_network_is_planned_well_and_changes_stay_local(workloads, large, ticking):
+def test_a_large_network_is_planned_well_and_changes_stay_local(large, ticking):
     first = solve(large, time_limit=5)
     assert not first.rejected
     assert first.objective <= 1.08 * workloads.plain_bound(large)
@@ -186,7 +187,7 @@ def test_hops_agree_with_networkx(graph):
     ["loose", "tight", "mesh", *sorted(SHARED.glob("cases/*/surge-*.json"))],
     ids=lambda case: str(case)[-28:],
 )
-def test_surges_of_the_papers_size_are_proven(workloads, case):
+def test_surges_of_the_papers_size_are_proven(case):
     if isinstance(case, str):
         calm = workloads.generate(case, 1, chains=15)
         scenario, previous = workloads.surge(calm, 40, 40, 1), solve(calm, time_limit=NO_HURRY)

@@ -9,6 +9,7 @@ import subprocess
 import sys
 
 import pytest
+from benchmark_workloads import workloads
 from tiny_scenarios import chain, line
 
 from nfvpear import InputError, check, solve
@@ -71,7 +72,7 @@ def test_bad_input_is_an_input_error(saved, flags):
         run(saved(line()), *flags)
 
 
-def test_a_terminal_sees_progress_and_ctrl_c_prints_the_best_so_far(saved, workloads):
+def test_a_terminal_sees_progress_and_ctrl_c_prints_the_best_so_far(saved):
     scenario = workloads.generate("loose", 0, switches=300, chains=300)
     screen, terminal = pty.openpty()
     arguments = [sys.executable, "-c", ALONE, saved(scenario), "--json", "--time-limit", "600"]
