@@ -9,6 +9,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from nfvpear import bundled
 from nfvpear.optimizer.options import ALGORITHMS, OBJECTIVES, Options, Progress
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ CLEAR_LINE = "\r\x1b[K"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     defaults = Options()
-    parser.add_argument("scenario", metavar="SCENARIO", help="a YAML or JSON file")
+    parser.add_argument("scenario", metavar="SCENARIO", help="a YAML or JSON file, or a bundled scenario")
     parser.add_argument("--previous", metavar="P", help="the placement that is running now, as JSON")
     parser.add_argument(
         "--objective", metavar="O", default=defaults.objective, help=f"{', '.join(OBJECTIVES)} (%(default)s)"
@@ -45,7 +46,7 @@ def run(args: argparse.Namespace) -> int:
     from nfvpear.formats.files import load_placement, load_scenario
     from nfvpear.optimizer.solve import optimize
 
-    scenario = load_scenario(args.scenario)
+    scenario = load_scenario(bundled.scenario_path(args.scenario))
     previous = None if args.previous is None else load_placement(args.previous)
     try:
         placement = optimize(scenario, previous, options)

@@ -15,6 +15,8 @@ from nfvpear.planner.changes import with_fresh_ids
 
 Solver = Callable[[Scenario, Placement, Options], Placement]
 REQUEST_TIME_LIMIT_S = 5
+PATIENCE_S = 1
+"""Without a better answer. A proof is not worth keeping packets or a caller waiting."""
 
 
 class Conflict(NfvpearError):
@@ -71,7 +73,7 @@ class Planning:
         problem, running = self.problem(state), state.placement
         # A function that can't start must not be kept, however well keeping pays.
         usable = tuple(i for i in running.instances if i.function not in self._catalogue.broken)
-        options = Options(time_limit=time_limit, chain_weights=dict(chain_weights or {}))
+        options = Options(time_limit=time_limit, patience=PATIENCE_S, chain_weights=dict(chain_weights or {}))
         found = self._solver(
             replace(problem, weights=weights or problem.weights), replace(running, instances=usable), options
         )

@@ -76,20 +76,16 @@ def _route_faults(
     stops.append(scenario.endpoints[chain.target])
     link_of, carried = scenario.link_of, loads.links
     for k, path in enumerate(route.paths):
-        if len(path) == 1 and path[0] == stops[k] == stops[k + 1]:
-            continue
-        arcs = list(pairwise(path))
-        links = list(filter(None, map(link_of.get, arcs)))
-        joined = arcs and path[0] == stops[k] and path[-1] == stops[k + 1] and len(links) == len(arcs)
-        if not joined or len(set(path)) < len(path):
-            yield f"path {k} is no simple path from {stops[k]} to {stops[k + 1]}"
-            continue
-        for link in links:
-            delay += link.delay_ms
-        for arc in arcs:
+        sound = path and path[0] == stops[k] and path[-1] == stops[k + 1] and len(set(path)) == len(path)
+        for arc in pairwise(path) if sound else ():
+            if not (sound := arc in link_of):
+                break
+            delay += link_of[arc].delay_ms
             carried[arc] += rates[k]
             if chain.symmetric:
                 carried[arc[1], arc[0]] += rates[k]
+        if not sound:
+            yield f"path {k} is no simple path from {stops[k]} to {stops[k + 1]}"
     if (bound := chain.hard_delay_bound) is not None and delay > bound + SLACK:
         yield f"takes {delay:g} ms; max_delay_ms is {bound:g}"
 

@@ -3,6 +3,7 @@
 import dataclasses
 import ipaddress
 import re
+import sys
 from collections.abc import Mapping
 from typing import Annotated, Any
 
@@ -33,7 +34,8 @@ def _name(value: object) -> str:
         )
     if text in (".", ".."):
         raise ValueError(f"{text!r} is no name: a URL could not hold it")
-    return text
+    # One object for each name makes the lookups of a large re-plan faster.
+    return sys.intern(text)
 
 
 def _version(value: object) -> int:
@@ -102,6 +104,7 @@ def _parameter(value: object) -> str:
 
 
 Name = Annotated[str, PlainValidator(_name, json_schema_input_type=str)]
+InstanceId = Annotated[str, AfterValidator(sys.intern)]
 Version = Annotated[int, PlainValidator(_version, json_schema_input_type=int)]
 Flag = Annotated[bool, Field(strict=True)]
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]

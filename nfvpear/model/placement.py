@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
-from nfvpear.model.fields import FORMAT, Name, Number, Positive, Version, to_plain
+from nfvpear.model.fields import FORMAT, InstanceId, Name, Number, Positive, Version, to_plain
 
 Path = tuple[Name, ...]
 """Switches in order. A path of one switch stays on it."""
@@ -13,7 +13,7 @@ Path = tuple[Name, ...]
 
 @dataclass(frozen=True)
 class Instance:
-    id: str
+    id: InstanceId
     function: Name
     npop: Name
     cpu: Positive
@@ -27,7 +27,7 @@ class Instance:
 @dataclass(frozen=True)
 class PlacedStep:
     npop: Name
-    instances: Mapping[str, Number] = field(hash=False)
+    instances: Mapping[InstanceId, Number] = field(hash=False)
     """Each instance's share of the step's traffic."""
 
 

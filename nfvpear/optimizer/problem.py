@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from nfvpear.model.checker import SLACK
 from nfvpear.model.placement import NOTHING_PLACED, Placement, Route
@@ -185,15 +185,16 @@ class Problem:
         return demand
 
     def _remains(self, route: Route | None, steps: int) -> Walk:
-        sites, legs = [NOWHERE] * steps, [EMPTY_LEG] * (steps + 1)
-        if route is not None:
-            for k, step in enumerate(route.steps[:steps]):
-                sites[k] = self.site_index.get(step.npop, NOWHERE)
-            for k, path in enumerate(route.paths[: steps + 1]):
-                if len(path) > 1:
-                    legs[k] = tuple(
-                        [arc for arc in map(self.arc_index.get, pairwise(path)) if arc is not None]
-                    )
+        if route is None:
+            return Walk((NOWHERE,) * steps, (EMPTY_LEG,) * (steps + 1))
+        site_of, arc_of = self.site_index.get, self.arc_index.get
+        sites = [site_of(step.npop, NOWHERE) for step in route.steps]
+        legs: list[Leg] = []
+        for path in route.paths:
+            arcs = tuple(map(arc_of, pairwise(path))) if len(path) > 1 else EMPTY_LEG
+            legs.append(tuple([arc for arc in arcs if arc is not None]) if None in arcs else cast(Leg, arcs))
+        if len(sites) != steps or len(legs) != steps + 1:
+            sites, legs = (sites + [NOWHERE] * steps)[:steps], (legs + [EMPTY_LEG] * (steps + 1))[: steps + 1]
         return Walk(tuple(sites), tuple(legs))
 
     def _is_intact(self, demand: Demand, route: Route) -> bool:
