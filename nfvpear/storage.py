@@ -21,8 +21,12 @@ def testbed_folder(state: Path) -> Path:
     return state / "testbed"
 
 
+def draft_of(path: Path) -> Path:
+    return path.with_name(f".{path.name}.draft")
+
+
 def write_atomically(path: Path, text: str, mode: int = 0o644) -> None:
-    draft = path.with_name(f".{path.name}.draft")
+    draft = draft_of(path)
     with open(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, mode), "w", encoding="utf-8") as file:
         file.write(text)
         file.flush()

@@ -16,7 +16,7 @@ from nfvpear import bundled, storage
 from nfvpear.agent import cgroups, processes
 from nfvpear.errors import InputError, NfvpearError
 from nfvpear.testbed import capabilities, namespaces, ovs
-from nfvpear.testbed.record import TestbedRecord
+from nfvpear.testbed.record import RECORD, TestbedRecord
 
 if TYPE_CHECKING:
     from nfvpear.model.scenario import Scenario
@@ -129,6 +129,7 @@ def _remove(folder: Path) -> bool:
     record = TestbedRecord.read(folder)
     if not record:
         with contextlib.suppress(OSError):
+            storage.draft_of(folder / RECORD).unlink(missing_ok=True)
             folder.rmdir()
         return False
     with _uninterrupted():

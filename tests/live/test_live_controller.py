@@ -14,7 +14,7 @@ from support.scenarios import chain, line, line_data
 import nfvpear
 from nfvpear import bundled
 from nfvpear.control.catalogue import Catalogue
-from nfvpear.lab.lab import Lab, end, wait_for
+from nfvpear.lab.lab import Lab, end, free_ports, wait_for
 from nfvpear.lab.stream import Stream
 from nfvpear.platform.process_driver import ProcessDriver
 from nfvpear.site import Site
@@ -41,7 +41,7 @@ def test_traffic_flows_through_a_crash_and_a_restart():
         wait_for("a new process", lambda: lab.instances()[0]["pid"] not in (None, before[1][0]))
         assert (lab.ping("h1", "h3"), lab.ping("h2", "h3"), lab.is_healthy()) == (3, 3, True)
 
-        running, lab.openflow_port = lab.controller, lab.openflow_port - 1
+        running, lab.openflow_port = lab.controller, free_ports(1)[0]
         lab.start_manager(["nfvpear.app"])
         assert lab.controller.wait(30) == 1
         assert "another controller is already using" in lab.log_file.read_text()

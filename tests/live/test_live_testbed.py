@@ -97,6 +97,13 @@ def test_a_folder_that_is_not_ours_is_left_alone(command, tmp_path):
     assert (tmp_path / "state/testbed/mine").exists()
 
 
+def test_a_crash_while_writing_the_first_file(tmp_path):
+    (tmp_path / "state/testbed").mkdir(parents=True)
+    (tmp_path / "state/testbed/.testbed.json.draft").write_text("{")
+    lifecycle.down(tmp_path / "state")
+    assert list((tmp_path / "state").iterdir()) == []
+
+
 def test_down_after_a_crash_spares_a_second_testbed_and_a_reused_pid():
     with Lab(line()) as survivor, Lab(line()) as crashed:
         instance = crashed.instances()[0]["pid"]
