@@ -34,7 +34,7 @@ setup(
         "zeep>=4.3",
     ],
     extras_require={
-        "test": ["hypothesis>=6.100", "pytest>=8"],
+        "test": ["pytest>=8"],
         "lint": ["mypy>=2.5,<2.6", "ruff>=0.17,<0.18", "types-PyYAML", "types-requests"],
     },
     entry_points={
