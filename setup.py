@@ -54,6 +54,9 @@ setup(
         "lint": ["import-linter>=2", "mypy>=2.5,<2.6", "ruff>=0.17,<0.18", "types-PyYAML", "types-requests"],
     },
     entry_points={
-        "console_scripts": ["nfvpear = nfvpear.cli.main:main", "ryu-manager = nfvpear.manager.main:main"],
+        "console_scripts": [
+            "nfvpear = nfvpear.cli.main:main",
+            "ryu-manager = nfvpear.network.manager.main:main",
+        ],
     },
 )

@@ -18,9 +18,9 @@ from pathlib import Path
 
 import nfvpear
 from nfvpear import bundled
-from nfvpear.agent.processes import cpu_seconds
 from nfvpear.lab.lab import Lab, end, expect
 from nfvpear.model.scenario import Control, Function, Size
+from nfvpear.platform.agent.processes import cpu_seconds
 
 THROUGH = {name: [name] for name in ("firewall", "nat", "ids", "monitor")} | {
     "tunnel": ["tunnel-in", "tunnel-out"]

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from nfvpear import bundled, load_scenario
 from nfvpear.model.scenario import Forecast
-from nfvpear.simulation.demand import ALL, DAY_S, Curve, Daily, Trace
-from nfvpear.simulation.run import Run, Script
+from nfvpear.research.simulation.demand import ALL, DAY_S, Curve, Daily, Trace
+from nfvpear.research.simulation.run import Run, Script
 
 DAYS, STEP_S, BOOT_S, HORIZON_S = 3, 60, 60, 600
 OFFICE_HOURS = {0: 0.5, 8: 1.5, 9: 2.5, 12: 1.5, 13: 2.5, 18: 1, 22: 0.5}

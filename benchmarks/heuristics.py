@@ -11,7 +11,7 @@ from pathlib import Path
 from statistics import median
 
 import nfvpear
-from nfvpear.experiments.workloads import tap_vnf
+from nfvpear.research.experiments.workloads import tap_vnf
 
 TAP_TARGET_MS = 1
 SEEDS = range(5)

@@ -13,9 +13,9 @@ from optimizer import Target, heading, line, report
 from timing import timed_solve
 
 import nfvpear
-from nfvpear.experiments.workloads import nfv_pear, vnf_op, vnf_pr
 from nfvpear.model.chain import Branch, Pin
 from nfvpear.model.scenario import Scenario
+from nfvpear.research.experiments.workloads import nfv_pear, vnf_op, vnf_pr
 
 MOST_RATIO, MOST_MEGABYTES, LATE = 1.01, 1024, 1.05
 MANY_SWITCHES = 500

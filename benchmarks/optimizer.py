@@ -12,9 +12,15 @@ from baseline import fastest_baseline
 from timing import timed_solve
 
 import nfvpear
-from nfvpear.experiments.workloads.nfv_pear import FAMILIES, generate, plain_bound, surge, with_more_chains
 from nfvpear.model.placement import Placement
 from nfvpear.model.scenario import Scenario
+from nfvpear.research.experiments.workloads.nfv_pear import (
+    FAMILIES,
+    generate,
+    plain_bound,
+    surge,
+    with_more_chains,
+)
 
 SURGES = ((20, 40), (40, 40), (80, 80))
 GROWTH = ((100, 100, 1), (1_000, 1_000, 1), (1_000, 10_000, 10), (10_000, 10_000, 1))

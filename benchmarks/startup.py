@@ -13,7 +13,7 @@ from statistics import median
 
 from nfvpear import bundled
 from nfvpear.cli.main import COMMANDS
-from nfvpear.formats.files import load_scenario
+from nfvpear.files.loading import load_scenario
 from nfvpear.lab.lab import free_ports
 from nfvpear.testbed import lifecycle
 

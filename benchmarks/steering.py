@@ -13,9 +13,9 @@ from nfvpear import bundled, load_scenario
 from nfvpear.model.placement import Instance, PlacedStep, Placement, Route
 from nfvpear.model.scenario import Match
 from nfvpear.model.wiring import wired
-from nfvpear.steering.compiler import Compiler
-from nfvpear.steering.rules import RuleSet
-from nfvpear.steering.verify import verify
+from nfvpear.network.steering.compiler import Compiler
+from nfvpear.network.steering.rules import RuleSet
+from nfvpear.network.steering.verify import verify
 
 REPEATS = 15
 MATCHES: dict[str, Callable[[int], Match | None]] = {

@@ -3,12 +3,13 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from nfvpear import _aliases
 from nfvpear.errors import Conflict, InputError, NfvpearError, NotFound
 
 if TYPE_CHECKING:
     from nfvpear._api import Placement, Scenario, check, load_placement, load_scenario, solve
-    from nfvpear.client import Client, Unauthorized, Unavailable, Unreachable
-    from nfvpear.importers.mininet_topo import from_mininet
+    from nfvpear.api.client import Client, Unauthorized, Unavailable, Unreachable
+    from nfvpear.files.importers.mininet_topo import from_mininet
 else:
 
     def __getattr__(name: str) -> object:
@@ -19,8 +20,9 @@ else:
         raise AttributeError(f"module 'nfvpear' has no attribute {name!r}")
 
 
-_MODULE_OF = dict.fromkeys(("Client", "Unauthorized", "Unavailable", "Unreachable"), "nfvpear.client")
-_MODULE_OF["from_mininet"] = "nfvpear.importers.mininet_topo"
+_aliases.install()
+_MODULE_OF = dict.fromkeys(("Client", "Unauthorized", "Unavailable", "Unreachable"), "nfvpear.api.client")
+_MODULE_OF["from_mininet"] = "nfvpear.files.importers.mininet_topo"
 
 __all__ = [
     "Client",

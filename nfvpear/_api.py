@@ -1,6 +1,6 @@
 """Gathers the public names of planning, which the package loads on first use."""
 
-from nfvpear.formats.files import load_placement, load_scenario
+from nfvpear.files.loading import load_placement, load_scenario
 from nfvpear.model.checker import check
 from nfvpear.model.placement import Placement
 from nfvpear.model.scenario import Scenario

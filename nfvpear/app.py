@@ -7,13 +7,13 @@ import time
 from contextlib import ExitStack
 from typing import Any
 
-from nfvpear.control.assembly import assemble
-from nfvpear.manager import settings
-from nfvpear.openflow.switch_app import SwitchApp
-from nfvpear.rest.routes import build_api
-from nfvpear.rest.server import serve
-from nfvpear.serving.listening import listen
-from nfvpear.site import find_site
+from nfvpear.api.rest.routes import build_api
+from nfvpear.api.rest.server import serve
+from nfvpear.controller.assembly import assemble
+from nfvpear.network.manager import settings
+from nfvpear.network.openflow.switch_app import SwitchApp
+from nfvpear.network.site import find_site
+from nfvpear.system.serving.listening import listen
 
 STOP_PATIENCE_S = 3
 

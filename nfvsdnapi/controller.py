@@ -4,9 +4,9 @@ import contextlib
 import warnings
 from collections.abc import Sequence
 
-from nfvpear.client import Client
+from nfvpear.api.client import Client
 from nfvpear.errors import Conflict, NfvpearError
-from nfvpear.formats.typed import build, build_chain
+from nfvpear.files.typed import build, build_chain
 from nfvpear.model.fields import to_plain
 from nfvpear.model.scenario import Chain, Scenario
 from nfvsdnapi.chains import Json, is_own

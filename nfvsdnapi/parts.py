@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from nfvpear.client import Client, Unreachable
+from nfvpear.api.client import Client, Unreachable
 from nfvpear.errors import InputError
 from nfvsdnapi.controller import read_scenario
 from nfvsdnapi.names import npop_named

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from nfvpear.client import Client
+from nfvpear.api.client import Client
 from nfvpear.errors import InputError
-from nfvpear.formats.typed import build_chain
+from nfvpear.files.typed import build_chain
 from nfvpear.model.scenario import Scenario
 from nfvsdnapi import names
 from nfvsdnapi.chains import Json, Stop, holding_chain, pinned_chains

@@ -13,10 +13,10 @@ from os_ken.base.app_manager import OSKenApp
 from os_ken.controller import ofp_event
 from os_ken.controller.handler import DEAD_DISPATCHER, MAIN_DISPATCHER, set_ev_cls
 
-from nfvpear.client import Client
+from nfvpear.api.client import Client
 from nfvpear.errors import NfvpearError
-from nfvpear.manager import settings
-from nfvpear.tokens import find_token
+from nfvpear.network.manager import settings
+from nfvpear.system.tokens import find_token
 
 INTERVAL_S = 2
 

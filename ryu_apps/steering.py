@@ -11,15 +11,15 @@ import time
 from pathlib import Path
 from typing import Any
 
+from nfvpear.controller.planner.catalogue import Catalogue
 from nfvpear.errors import InputError, NfvpearError
-from nfvpear.formats.files import load_placement
-from nfvpear.manager import settings
+from nfvpear.files.loading import load_placement
 from nfvpear.model.checker import check
-from nfvpear.openflow.switch_app import SwitchApp
-from nfvpear.planner.catalogue import Catalogue
-from nfvpear.site import find_site
-from nfvpear.steering.addresses import instance_macs
-from nfvpear.steering.rules import RuleSet
+from nfvpear.network.manager import settings
+from nfvpear.network.openflow.switch_app import SwitchApp
+from nfvpear.network.site import find_site
+from nfvpear.network.steering.addresses import instance_macs
+from nfvpear.network.steering.rules import RuleSet
 
 
 class Steering(SwitchApp):

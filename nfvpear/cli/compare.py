@@ -35,10 +35,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from nfvpear.formats.files import load_placement, load_scenario
+    from nfvpear.files.loading import load_placement, load_scenario
     from nfvpear.model.scores import require_inputs
-    from nfvpear.plotting.charts import plot_charts
-    from nfvpear.simulation import comparison, output
+    from nfvpear.research.plotting.charts import plot_charts
+    from nfvpear.research.simulation import comparison, output
 
     scenario = load_scenario(bundled.scenario_path(args.scenario))
     previous = None if args.previous is None else load_placement(args.previous)

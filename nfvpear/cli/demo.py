@@ -2,7 +2,8 @@
 
 import argparse
 
-from nfvpear import bundled, storage
+from nfvpear import bundled
+from nfvpear.system import storage
 
 EXAMPLES = """examples:
   sudo nfvpear demo
@@ -20,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from nfvpear.formats.files import load_scenario
+    from nfvpear.files.loading import load_scenario
     from nfvpear.lab.demo import run_demo
 
     scenario = load_scenario(bundled.scenario_path(args.scenario))

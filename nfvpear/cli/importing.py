@@ -54,9 +54,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from nfvpear.importers.draft import Choices
-    from nfvpear.importers.sources import Kind, import_sources, open_source
-    from nfvpear.importers.writing import text_for, yaml_text
+    from nfvpear.files.importers.draft import Choices
+    from nfvpear.files.importers.sources import Kind, import_sources, open_source
+    from nfvpear.files.importers.writing import text_for, yaml_text
 
     args.demands = args.demands or bool(args.top or args.demand_scale or args.through)
     choices = Choices(**{field.name: getattr(args, field.name) for field in dataclasses.fields(Choices)})

@@ -5,8 +5,8 @@ import stat
 from collections.abc import Iterable
 from pathlib import Path
 
-from nfvpear import storage
 from nfvpear.errors import InputError
+from nfvpear.system import storage
 
 
 def check_output(path: Path, inputs: Iterable[str]) -> None:

@@ -5,7 +5,7 @@ import contextlib
 import logging
 import signal
 
-from nfvpear.signals import interrupt_on_stop
+from nfvpear.system.signals import interrupt_on_stop
 
 EXAMPLES = """\
 Callers need the token: $NFVPEAR_TOKEN, the file in $NFVPEAR_TOKEN_FILE, else `token` in the state folder.
@@ -30,12 +30,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from nfvpear.keys import ensure_key
+    from nfvpear.network.site import find_site
     from nfvpear.platform.process_driver import ProcessDriver
     from nfvpear.platform.service import PlatformServer
-    from nfvpear.serving.tls import server_context
-    from nfvpear.site import find_site
-    from nfvpear.tokens import token_source
+    from nfvpear.system.keys import ensure_key
+    from nfvpear.system.serving.tls import server_context
+    from nfvpear.system.tokens import token_source
 
     logging.basicConfig(format="nfvpear: %(message)s")
     logging.getLogger("paramiko").setLevel(logging.CRITICAL)

@@ -21,12 +21,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from nfvpear.experiments import report
-    from nfvpear.simulation.output import check_folder, json_text
+    from nfvpear.research.experiments import report
+    from nfvpear.research.simulation.output import check_folder, json_text
 
     folder = args.output or Path("results", args.paper)
     check_folder(folder)
-    paper = importlib.import_module(f"nfvpear.experiments.{args.paper.replace('-', '_')}")
+    paper = importlib.import_module(f"nfvpear.research.experiments.{args.paper.replace('-', '_')}")
     with results.progress() as progress:
         findings = paper.run(paper.QUICK if args.quick else paper.FULL, args.seed, progress.track)
     heading = {"paper": args.paper, "mode": "quick" if args.quick else "full", "seed": args.seed}

@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(_args: argparse.Namespace) -> int:
-    from nfvpear.formats.schema import scenario_schema
+    from nfvpear.files.schema import scenario_schema
 
     print(json.dumps(scenario_schema(), indent=1))
     return 0

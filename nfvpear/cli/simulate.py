@@ -15,8 +15,8 @@ from nfvpear.optimizer.options import ALGORITHMS, OBJECTIVES, Options
 
 if TYPE_CHECKING:
     from nfvpear.model.scenario import Scenario
-    from nfvpear.simulation.demand import Curve
-    from nfvpear.simulation.run import Script
+    from nfvpear.research.simulation.demand import Curve
+    from nfvpear.research.simulation.run import Script
 
 USUAL_STEPS, MOST_STEPS, MOST_EVENTS = 1440, 1_000_000, 100_000
 TROUGH, PEAK, NOISE = 0.5, 2.5, 0.03
@@ -90,9 +90,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from nfvpear.formats.files import load_scenario
-    from nfvpear.simulation import output, report
-    from nfvpear.simulation.run import Run
+    from nfvpear.files.loading import load_scenario
+    from nfvpear.research.simulation import output, report
+    from nfvpear.research.simulation.run import Run
 
     scenario = load_scenario(bundled.scenario_path(args.scenario))
     if not scenario.chains:
@@ -131,7 +131,7 @@ def _amount(text: str) -> float:
 
 
 def _seconds(args: argparse.Namespace, option: str, may_be_zero: bool = False) -> float:
-    from nfvpear.simulation.script import parse_seconds
+    from nfvpear.research.simulation.script import parse_seconds
 
     try:
         if (seconds := parse_seconds(getattr(args, option))) or may_be_zero:
@@ -143,7 +143,7 @@ def _seconds(args: argparse.Namespace, option: str, may_be_zero: bool = False) -
 
 def _curve(args: argparse.Namespace, scenario: Scenario) -> tuple[Curve, float, float]:
     """With the duration and the noise that suit it."""
-    from nfvpear.simulation.demand import DAY_S, Daily, load_trace
+    from nfvpear.research.simulation.demand import DAY_S, Daily, load_trace
 
     if (args.trace or args.curve == "flat") and (args.trough, args.peak) != (None, None):
         raise InputError("--trough and --peak belong to the daily curve")
@@ -160,8 +160,8 @@ def _curve(args: argparse.Namespace, scenario: Scenario) -> tuple[Curve, float, 
 
 
 def _script(args: argparse.Namespace, scenario: Scenario) -> Script:
-    from nfvpear.simulation.run import Script
-    from nfvpear.simulation.script import parse_failure, random_arrivals, random_failures
+    from nfvpear.research.simulation.run import Script
+    from nfvpear.research.simulation.script import parse_failure, random_arrivals, random_failures
 
     curve, duration_s, noise = _curve(args, scenario)
     duration_s = duration_s if args.duration is None else _seconds(args, "duration")

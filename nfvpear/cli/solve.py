@@ -62,7 +62,7 @@ def run(args: argparse.Namespace) -> int:
     _check_outputs(args)
 
     from nfvpear.cli.solve_summary import summary
-    from nfvpear.formats.files import load_placement, load_scenario
+    from nfvpear.files.loading import load_placement, load_scenario
     from nfvpear.optimizer.solve import optimize
 
     scenario = load_scenario(path := bundled.scenario_path(args.scenario))
@@ -77,11 +77,11 @@ def run(args: argparse.Namespace) -> int:
             print(end=CLEAR_LINE, file=sys.stderr, flush=True)
     # Files come first: a reader such as `head` may end this command at any line that it prints.
     if args.prototype:
-        from nfvpear.importers.prototype_placement import prototype_placement
+        from nfvpear.files.importers.prototype_placement import prototype_placement
 
         write_output(args.prototype, json.dumps(prototype_placement(scenario, placement), indent=4) + "\n")
     if args.plot:
-        from nfvpear.plotting.placement import plot_placement
+        from nfvpear.research.plotting.placement import plot_placement
 
         plot_placement(scenario, placement, args.plot)
     if args.json:
@@ -94,7 +94,7 @@ def run(args: argparse.Namespace) -> int:
 def _check_outputs(args: argparse.Namespace) -> None:
     """Before time is spent on a search."""
     if args.plot:
-        from nfvpear.plotting.style import check_target
+        from nfvpear.research.plotting.style import check_target
 
         check_target(args.plot)
     if args.prototype:

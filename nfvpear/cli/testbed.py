@@ -3,9 +3,10 @@
 import argparse
 import sys
 
-from nfvpear import bundled, storage
+from nfvpear import bundled
 from nfvpear.errors import InputError
-from nfvpear.signals import interrupt_on_stop
+from nfvpear.system import storage
+from nfvpear.system.signals import interrupt_on_stop
 from nfvpear.testbed import lifecycle
 
 EXAMPLES = {
@@ -67,7 +68,7 @@ def run(args: argparse.Namespace) -> int:
     if args.verb == "down":
         print("The testbed is down." if lifecycle.down(state) else f"No testbed is up in {state}.")
         return 0
-    from nfvpear.formats.files import load_scenario
+    from nfvpear.files.loading import load_scenario
 
     scenario = load_scenario(bundled.scenario_path(args.scenario))
     for note in lifecycle.up(state, scenario, args.controller).notes:

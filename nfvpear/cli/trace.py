@@ -77,12 +77,12 @@ def _number_or_name(text: str) -> int | str:
 
 def _offline(args: argparse.Namespace, described: Json) -> Json:
     import nfvpear
-    from nfvpear.formats.typed import build
+    from nfvpear.controller.planner.catalogue import Catalogue
+    from nfvpear.files.typed import build
     from nfvpear.model.fields import to_plain
     from nfvpear.model.wiring import wired
-    from nfvpear.planner.catalogue import Catalogue
-    from nfvpear.steering.packets import Packet
-    from nfvpear.steering.trace import trace
+    from nfvpear.network.steering.packets import Packet
+    from nfvpear.network.steering.trace import trace
 
     packet = build(Packet, described)
     scenario = wired(nfvpear.load_scenario(bundled.scenario_path(args.scenario)))

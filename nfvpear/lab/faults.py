@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from nfvpear.lab.lab import Lab
-from nfvpear.steering.rules import COOKIE_OWNER, COOKIE_OWNER_MASK
+from nfvpear.network.steering.rules import COOKIE_OWNER, COOKIE_OWNER_MASK
 from nfvpear.testbed.wires import Wires
 
 OUR_RULES = f"cookie={COOKIE_OWNER:#x}/{COOKIE_OWNER_MASK:#x}"

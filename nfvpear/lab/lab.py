@@ -15,7 +15,7 @@ import requests
 
 from nfvpear import bundled
 from nfvpear.errors import NfvpearError
-from nfvpear.formats.files import load_scenario
+from nfvpear.files.loading import load_scenario
 from nfvpear.model.scenario import Scenario
 from nfvpear.testbed import lifecycle
 
@@ -118,7 +118,7 @@ class Lab:
         ports = ["--ofp-tcp-listen-port", str(self.openflow_port), "--wsapi-port", str(self.rest_port)]
         with self.log_file.open("ab") as log:
             self.controller = self._spawn(
-                ["nfvpear.manager.main", *ports, *arguments], environment, stdout=log, stderr=log
+                ["nfvpear.network.manager.main", *ports, *arguments], environment, stdout=log, stderr=log
             )
 
     def start_controller(self, *arguments: str) -> None:

@@ -12,7 +12,7 @@ import requests
 
 from nfvpear.lab.lab import USUAL_REST_PORT, Lab, Unmet
 from nfvpear.model.scenario import Scenario
-from nfvpear.signals import interrupt_on_stop
+from nfvpear.system.signals import interrupt_on_stop
 
 ADAPTATIONS = ("scale-out", "scale-up", "scale-in", "scale-down", "move", "migrate", "rebalance")
 

@@ -5,8 +5,8 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from nfvpear.agent import processes
 from nfvpear.lab.lab import Lab
+from nfvpear.platform.agent import processes
 
 
 @dataclass(frozen=True)

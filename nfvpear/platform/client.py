@@ -16,7 +16,7 @@ from zeep.helpers import serialize_object
 
 from nfvpear.errors import InputError
 from nfvpear.platform.driver import FunctionRefused, InstanceSpec, InstanceStatus, PlatformError
-from nfvpear.tokens import find_token, token_source
+from nfvpear.system.tokens import find_token, token_source
 
 TIMEOUT_S = 90
 """For a platform that is alive, and waits on an N-PoP."""

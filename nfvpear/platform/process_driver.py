@@ -3,7 +3,7 @@
 from dataclasses import asdict
 
 from nfvpear.errors import InputError
-from nfvpear.keys import ensure_key
+from nfvpear.network.site import Site
 from nfvpear.platform import configs
 from nfvpear.platform.driver import (
     FunctionRefused,
@@ -14,7 +14,7 @@ from nfvpear.platform.driver import (
     Pulse,
 )
 from nfvpear.platform.ssh import AgentLink
-from nfvpear.site import Site
+from nfvpear.system.keys import ensure_key
 
 
 class ProcessDriver:

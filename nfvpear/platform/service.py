@@ -12,10 +12,10 @@ from nfvpear.platform.configs import check_deployment
 from nfvpear.platform.driver import Driver, FunctionRefused, InstanceSpec, InstanceStatus, PlatformError
 from nfvpear.platform.soap import SoapEndpoint, as_xml_text
 from nfvpear.platform.spyne_import import Soap11, spyne
-from nfvpear.serving.guard import Policy
-from nfvpear.serving.listening import is_loopback, listen
-from nfvpear.serving.server import GuardedServer
-from nfvpear.tokens import ensure_token
+from nfvpear.system.serving.guard import Policy
+from nfvpear.system.serving.listening import is_loopback, listen
+from nfvpear.system.serving.server import GuardedServer
+from nfvpear.system.tokens import ensure_token
 
 NAMESPACE = "urn:nfvpear:platform:1"
 LARGEST_BODY = 2 << 20

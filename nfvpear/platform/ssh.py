@@ -85,7 +85,7 @@ class AgentLink:
         transport.sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         with client.open_sftp() as sftp:
             sftp.get_channel().settimeout(ANSWER_TIMEOUT_S)
-            agent, runner = (_upload(sftp, program(package)) for package in ("agent", "runner"))
+            agent, runner = (_upload(sftp, program(package)) for package in ("platform/agent", "runner"))
         self._channel = transport.open_session(timeout=CONNECT_TIMEOUT_S)
         as_root = 'test "$(id -u)" = 0 || as_root="sudo -n"; exec $as_root'
         self._channel.exec_command(f"{as_root} python3 -IS {agent} {runner}")

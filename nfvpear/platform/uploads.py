@@ -19,8 +19,9 @@ class Program:
 
 
 @cache
-def program(package: str) -> Program:
-    name, root = f"nfvpear_{package}", PACKAGE / package
+def program(folder: str) -> Program:
+    root = PACKAGE / folder
+    name = f"nfvpear_{root.name}"
     files = {
         f"{name}/{path.relative_to(root)}": path.read_text("utf-8") for path in sorted(root.rglob("*.py"))
     }
@@ -31,7 +32,7 @@ def program(package: str) -> Program:
             zipped.writestr(zipfile.ZipInfo(path), text)
             zipped.writestr(zipfile.ZipInfo(f"{path}c"), _bytecode(path, text))
     content = archive.getvalue()
-    return Program(f"nfvpear-{package}-{hashlib.sha256(content).hexdigest()[:10]}.pyz", content)
+    return Program(f"nfvpear-{root.name}-{hashlib.sha256(content).hexdigest()[:10]}.pyz", content)
 
 
 def _bytecode(path: str, text: str) -> bytes:

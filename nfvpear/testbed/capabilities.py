@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from nfvpear.agent import cgroups
+from nfvpear.platform.agent import cgroups
 from nfvpear.testbed import namespaces
 
 PACKAGE_OF = {

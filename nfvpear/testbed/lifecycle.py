@@ -12,9 +12,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
-from nfvpear import bundled, storage
-from nfvpear.agent import cgroups, processes
+from nfvpear import bundled
 from nfvpear.errors import InputError, NfvpearError
+from nfvpear.platform.agent import cgroups, processes
+from nfvpear.system import storage
 from nfvpear.testbed import capabilities, namespaces, ovs
 from nfvpear.testbed.record import RECORD, TestbedRecord
 

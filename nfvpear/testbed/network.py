@@ -10,9 +10,9 @@ from mininet.log import setLogLevel
 from mininet.net import Mininet
 from mininet.node import OVSSwitch, RemoteController
 
-from nfvpear.agent import processes
 from nfvpear.model.scenario import Host, NPop, Scenario
 from nfvpear.model.wiring import datapath_ids
+from nfvpear.platform.agent import processes
 from nfvpear.testbed import capabilities, namespaces, ovs
 from nfvpear.testbed.namespaces import run
 

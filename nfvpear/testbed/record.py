@@ -3,8 +3,8 @@
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
-from nfvpear import storage
-from nfvpear.agent import processes
+from nfvpear.platform.agent import processes
+from nfvpear.system import storage
 
 FORMAT = 1
 RECORD = "testbed.json"

@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 
 from nfvpear.errors import NfvpearError
-from nfvpear.keys import ensure_key
+from nfvpear.system.keys import ensure_key
 from nfvpear.testbed.namespaces import MS_BIND, mount
 
 USER = "nfvpear"

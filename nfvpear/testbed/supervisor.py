@@ -11,11 +11,11 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from nfvpear import storage
 from nfvpear.errors import NfvpearError
-from nfvpear.formats.files import load_scenario
-from nfvpear.keys import ensure_key, key_file_in
+from nfvpear.files.loading import load_scenario
 from nfvpear.model.scenario import SshLogin
+from nfvpear.system import storage
+from nfvpear.system.keys import ensure_key, key_file_in
 from nfvpear.testbed import namespaces, sshd
 from nfvpear.testbed.network import CONTROLLER, Network
 from nfvpear.testbed.record import TestbedRecord

@@ -1,7 +1,7 @@
 """Pulls a testbed's cable out, and plugs it back in."""
 
 from nfvpear.errors import InputError
-from nfvpear.formats.files import load_scenario
+from nfvpear.files.loading import load_scenario
 from nfvpear.model.wiring import datapath_ids
 from nfvpear.testbed import namespaces, ovs
 from nfvpear.testbed.record import TestbedRecord

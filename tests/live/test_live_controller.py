@@ -13,11 +13,11 @@ from support.scenarios import chain, line, line_data
 
 import nfvpear
 from nfvpear import bundled
+from nfvpear.controller.planner.catalogue import Catalogue
 from nfvpear.lab.lab import Lab, end, free_ports, wait_for
 from nfvpear.lab.stream import Stream
-from nfvpear.planner.catalogue import Catalogue
+from nfvpear.network.site import Site
 from nfvpear.platform.process_driver import ProcessDriver
-from nfvpear.site import Site
 from nfvpear.testbed import lifecycle, ovs
 
 pytestmark = pytest.mark.live

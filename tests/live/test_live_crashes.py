@@ -15,11 +15,11 @@ from nfvpear.lab.stream import Stream
 pytestmark = pytest.mark.live
 STEPS = [
     ("nfvpear.platform.client:PlatformClient.deploy", "undone"),
-    ("nfvpear.control.fleet:Fleet.bring_up", "undone"),
-    ("nfvpear.openflow.messages.add_rule", "undone"),
-    ("nfvpear.openflow.tables:Tables.switch_over", "undone"),
-    ("nfvpear.planner.state_file:StateFile.commit", "finished"),
-    ("nfvpear.openflow.tables:Tables.retire", "finished"),
+    ("nfvpear.controller.fleet:Fleet.bring_up", "undone"),
+    ("nfvpear.network.openflow.messages.add_rule", "undone"),
+    ("nfvpear.network.openflow.tables:Tables.switch_over", "undone"),
+    ("nfvpear.controller.planner.state_file:StateFile.commit", "finished"),
+    ("nfvpear.network.openflow.tables:Tables.retire", "finished"),
 ]
 
 

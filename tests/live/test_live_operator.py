@@ -10,8 +10,8 @@ from support.browser import Page
 from support.live import STEADY, ring
 from support.scenarios import chain
 
+from nfvpear.api.client import Client
 from nfvpear.cli.main import main
-from nfvpear.client import Client
 from nfvpear.lab.lab import Lab, wait_for
 from nfvpear.lab.stream import Stream
 

@@ -13,16 +13,16 @@ from support.live import STEADY, packets
 from support.scenarios import chain, line
 
 from nfvpear import bundled
-from nfvpear.agent import processes
-from nfvpear.keys import ensure_key
 from nfvpear.lab.lab import Lab, end, free_ports, wait_for
 from nfvpear.lab.stream import Stream
+from nfvpear.network.site import Site
+from nfvpear.network.steering.addresses import instance_macs
+from nfvpear.platform.agent import processes
 from nfvpear.platform.client import PlatformClient
 from nfvpear.platform.configs import load_config
 from nfvpear.platform.driver import FunctionRefused, InstanceSpec, PlatformError
 from nfvpear.platform.process_driver import ProcessDriver
-from nfvpear.site import Site
-from nfvpear.steering.addresses import instance_macs
+from nfvpear.system.keys import ensure_key
 
 pytestmark = pytest.mark.live
 ONE_WAY = "FromDevice(eth0) -> Queue -> ToDevice(eth1);"

@@ -12,8 +12,8 @@ from support.live import assert_nothing_left, footprint
 from support.scenarios import chain, line, links
 
 from nfvpear import bundled
-from nfvpear.agent import processes
 from nfvpear.lab.lab import Lab
+from nfvpear.platform.agent import processes
 from nfvpear.testbed import lifecycle
 
 pytestmark = pytest.mark.live

@@ -13,8 +13,8 @@ from support.live import ofctl, packets, ring, rules
 from support.scenarios import chain
 
 from nfvpear.lab.lab import Lab, wait_for
-from nfvpear.steering.addresses import instance_macs
-from nfvpear.steering.rules import Role
+from nfvpear.network.steering.addresses import instance_macs
+from nfvpear.network.steering.rules import Role
 
 pytestmark = pytest.mark.live
 

@@ -10,13 +10,13 @@ import pytest
 from support.scenarios import line_data
 
 from nfvpear import bundled
+from nfvpear.api.client import Client
 from nfvpear.cli.main import main
-from nfvpear.client import Client
 from nfvpear.lab.lab import wait_for
 from nfvpear.testbed import lifecycle
 
 pytestmark = pytest.mark.live
-PROGRAMS = {"nfvpear": "-m nfvpear", "ryu-manager": "-m nfvpear.manager.main", "python3": ""}
+PROGRAMS = {"nfvpear": "-m nfvpear", "ryu-manager": "-m nfvpear.network.manager.main", "python3": ""}
 BOUNDARY = "--- next command ---"
 
 

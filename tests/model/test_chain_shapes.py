@@ -4,7 +4,7 @@ import pytest
 from support.diamond import chain, diamond, placed, route
 
 from nfvpear import InputError
-from nfvpear.formats.typed import build_placement, build_scenario
+from nfvpear.files.typed import build_placement, build_scenario
 from nfvpear.model.placement import route_for
 from nfvpear.model.shape import Line, orders
 from nfvpear.model.wiring import wired

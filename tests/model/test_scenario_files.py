@@ -6,7 +6,7 @@ from support.scenarios import chain, line, line_data, links, placement_data
 
 import nfvpear
 from nfvpear import bundled
-from nfvpear.formats.typed import build_scenario
+from nfvpear.files.typed import build_scenario
 from nfvpear.model.wiring import datapath_ids, wired, wiring_gaps
 
 

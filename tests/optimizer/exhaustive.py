@@ -7,7 +7,7 @@ from itertools import combinations, combinations_with_replacement, product
 import networkx as nx
 from brute_force import standing
 
-from nfvpear.formats.typed import build_scenario
+from nfvpear.files.typed import build_scenario
 from nfvpear.model import checker
 from nfvpear.model.placement import Instance, PlacedStep, Placement, Rejection, route_for
 from nfvpear.model.scores import stage_scores

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import random_cases
 
-from nfvpear.formats.typed import build_scenario
+from nfvpear.files.typed import build_scenario
 
 
 def featured(seed):

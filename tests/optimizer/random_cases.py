@@ -5,7 +5,7 @@ from itertools import combinations, pairwise
 
 import networkx as nx
 
-from nfvpear.formats.typed import build_placement, build_scenario
+from nfvpear.files.typed import build_placement, build_scenario
 
 WEIGHTS = (0, 0.1, 0.5, 1, 1, 1, 1.5, 2, 3)
 

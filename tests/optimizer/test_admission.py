@@ -4,9 +4,9 @@ import pytest
 from tiny_scenarios import chain, line, link
 
 from nfvpear import solve
-from nfvpear.experiments.workloads import nfv_pear as workloads
 from nfvpear.optimizer.options import Options
 from nfvpear.optimizer.solve import optimize
+from nfvpear.research.experiments.workloads import nfv_pear as workloads
 
 both_algorithms = pytest.mark.parametrize("algorithm", ["auto", "literal"])
 

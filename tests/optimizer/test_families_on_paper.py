@@ -6,7 +6,7 @@ import pytest
 from tiny_scenarios import link
 
 from nfvpear import solve
-from nfvpear.formats.typed import build_scenario
+from nfvpear.files.typed import build_scenario
 from nfvpear.optimizer.options import Options
 from nfvpear.optimizer.solve import optimize
 

@@ -9,13 +9,13 @@ import pytest
 from featured_cases import featured, shaken
 
 from nfvpear import solve
-from nfvpear.experiments.workloads import nfv_pear, vnf_op, vnf_pr
 from nfvpear.model.chain import Branch, Pin
 from nfvpear.model.scores import score
 from nfvpear.optimizer import clock
 from nfvpear.optimizer.general import schedule
 from nfvpear.optimizer.options import OBJECTIVES, Options
 from nfvpear.optimizer.solve import optimize
+from nfvpear.research.experiments.workloads import nfv_pear, vnf_op, vnf_pr
 
 FOR_EVER = 600
 

@@ -5,7 +5,7 @@ from tiny_scenarios import link
 
 from nfvpear import solve
 from nfvpear.errors import InputError
-from nfvpear.formats.typed import build_scenario
+from nfvpear.files.typed import build_scenario
 
 
 def diamond(*, mbps=(40, 40), weights=None, function=None, prices=None, **chain_keys):

@@ -6,7 +6,6 @@ import brute_force
 import pytest
 import random_cases
 
-from nfvpear.experiments.workloads import nfv_pear as workloads
 from nfvpear.model.checker import check
 from nfvpear.model.cost import pear_cost
 from nfvpear.model.scenario import Weights
@@ -22,6 +21,7 @@ from nfvpear.optimizer.plain.local.search import LocalSearch
 from nfvpear.optimizer.plain.workspace import Workspace
 from nfvpear.optimizer.problem import Problem
 from nfvpear.optimizer.solve import optimize
+from nfvpear.research.experiments.workloads import nfv_pear as workloads
 
 
 def solved(scenario, previous, chain_weights, algorithm="auto"):

@@ -17,7 +17,6 @@ import pytest
 from tiny_scenarios import chain, line
 
 from nfvpear import InputError, NfvpearError, check, load_placement, load_scenario, solve
-from nfvpear.experiments.workloads import nfv_pear as workloads
 from nfvpear.model.cost import pear_cost
 from nfvpear.model.scenario import Link, Scenario
 from nfvpear.optimizer import clock as clocks
@@ -26,6 +25,7 @@ from nfvpear.optimizer.options import Options
 from nfvpear.optimizer.plain import solver as entry
 from nfvpear.optimizer.problem import Problem
 from nfvpear.optimizer.solve import optimize
+from nfvpear.research.experiments.workloads import nfv_pear as workloads
 
 SHARED = Path(__file__).parents[3] / "shared"
 NO_HURRY = 600

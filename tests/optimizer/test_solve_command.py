@@ -13,8 +13,8 @@ from tiny_scenarios import chain, line
 
 from nfvpear import InputError, check, solve
 from nfvpear.cli import solve as command
-from nfvpear.experiments.workloads import nfv_pear as workloads
-from nfvpear.formats.typed import build_placement
+from nfvpear.files.typed import build_placement
+from nfvpear.research.experiments.workloads import nfv_pear as workloads
 
 ALONE = (
     "import argparse, sys; from nfvpear.cli import solve; parser = argparse.ArgumentParser(); "

@@ -2,7 +2,7 @@
 
 from itertools import pairwise
 
-from nfvpear.formats.typed import build_scenario
+from nfvpear.files.typed import build_scenario
 
 SIZES = [{"cpu": 25}, {"cpu": 100}]
 

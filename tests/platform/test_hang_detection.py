@@ -1,6 +1,6 @@
 import pytest
 
-from nfvpear.agent.watching import Queues
+from nfvpear.platform.agent.watching import Queues
 
 WAITING = Queues(0, heads=(b"first",), size=768_000, queued=5000, sent=4000)
 

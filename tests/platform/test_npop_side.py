@@ -6,11 +6,11 @@ import sys
 import pytest
 
 from nfvpear import InputError
-from nfvpear.agent import cgroups, processes
-from nfvpear.keys import ensure_key
 from nfvpear.model.scenario import Function
 from nfvpear.platform import configs
+from nfvpear.platform.agent import cgroups, processes
 from nfvpear.platform.uploads import program
+from nfvpear.system.keys import ensure_key
 
 
 def fake_hierarchy(tmp_path, kind, options, controllers):
@@ -56,7 +56,7 @@ def test_a_process_has_an_identity_until_it_ends():
 
 def test_the_uploads_need_nothing_but_python(tmp_path):
     def run(package, *arguments, stdin=""):
-        (tmp_path / package).write_bytes(program(package).content)
+        (tmp_path / package).write_bytes(program({"agent": "platform/agent"}.get(package, package)).content)
         command = [sys.executable, "-IS", package, *arguments]
         return subprocess.run(command, input=stdin, capture_output=True, text=True, cwd=tmp_path)
 

@@ -10,12 +10,12 @@ import pytest
 import requests
 from support.fake_platform import FakePlatform
 
+from nfvpear.network.steering.addresses import instance_macs
 from nfvpear.platform import client as client_module
 from nfvpear.platform.client import PlatformClient, PlatformDown
 from nfvpear.platform.driver import FunctionRefused, InstanceSpec, InstanceStatus, PlatformError
 from nfvpear.platform.service import PlatformServer
-from nfvpear.serving.connections import Connections
-from nfvpear.steering.addresses import instance_macs
+from nfvpear.system.serving.connections import Connections
 
 PARAMS = {"RULES": " allow tcp && port < 9,\n drop all ", "EMPTY": ""}
 SPEC = InstanceSpec(

@@ -2,7 +2,7 @@
 
 from runner_engines import run
 
-from nfvpear.formats.typed import build
+from nfvpear.files.typed import build
 from nfvpear.model.scenario import Function, Scenario
 from nfvpear.platform import configs
 

@@ -8,8 +8,8 @@ import pytest
 from runner_engines import COMMANDS, REPOSITORY, SOURCE, on_each_engine, outputs, pcap_of, sink
 from runner_frames import ARP, icmp, tcp, udp
 
-from nfvpear.agent import counters
 from nfvpear.cli.main import main
+from nfvpear.platform.agent import counters
 from nfvpear.platform.library import PARAMETERS
 from nfvpear.runner.elements import ELEMENTS
 

@@ -1,6 +1,6 @@
 """A network small enough to work answers out on paper, and a short way to write its placements."""
 
-from nfvpear.formats.typed import build_placement, build_scenario
+from nfvpear.files.typed import build_placement, build_scenario
 
 LINKS = (("a", "b", 1), ("b", "d", 1), ("a", "c", 2), ("c", "d", 2))
 PRICES = {"period_s": 3600, "per_kwh": 2, "per_mbit_hop": 1e-4}

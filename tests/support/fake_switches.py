@@ -7,7 +7,7 @@ from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 from os_ken.ofproto.ofproto_protocol import ProtocolDesc
 
-from nfvpear.openflow.connections import SwitchError
+from nfvpear.network.openflow.connections import SwitchError
 
 
 class FakeSwitches:

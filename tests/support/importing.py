@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from nfvpear.importers.draft import Choices, Source
-from nfvpear.importers.sources import import_sources, open_source, recognise
+from nfvpear.files.importers.draft import Choices, Source
+from nfvpear.files.importers.sources import import_sources, open_source, recognise
 
-SAMPLES = Path(__file__).parents[1] / "importers/samples"
+SAMPLES = Path(__file__).parents[1] / "files/importers/samples"
 
 
 def sample(name):

@@ -6,8 +6,8 @@ import os
 import subprocess
 from pathlib import Path
 
-from nfvpear.agent import processes
 from nfvpear.lab.lab import Unmet, wait_for
+from nfvpear.platform.agent import processes
 from nfvpear.testbed import capabilities, ovs
 from support.scenarios import line, links
 

@@ -5,11 +5,11 @@ from contextlib import ExitStack
 
 import requests
 
-from nfvpear.control.assembly import connect
-from nfvpear.openflow import tables
+from nfvpear.api.rest.routes import build_api
+from nfvpear.api.rest.server import serve
+from nfvpear.controller.assembly import connect
+from nfvpear.network.openflow import tables
 from nfvpear.optimizer.solve import optimize
-from nfvpear.rest.routes import build_api
-from nfvpear.rest.server import serve
 from support.fake_platform import FakePlatform
 from support.fake_switches import FakeSwitches
 

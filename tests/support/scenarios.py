@@ -2,7 +2,7 @@
 
 from itertools import pairwise
 
-from nfvpear.formats.typed import build_placement, build_scenario
+from nfvpear.files.typed import build_placement, build_scenario
 from nfvpear.model.wiring import wired
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from nfvpear.errors import NfvpearError
 
 if TYPE_CHECKING:
-    from nfvpear.client import Client
+    from nfvpear.api.client import Client
 
 DOES_NOT_FIT = 3
 START_PATIENCE_S = 30
@@ -37,7 +37,7 @@ def count(text: str) -> int:
 
 
 def connect(args: argparse.Namespace) -> "Client":
-    from nfvpear.client import Client
+    from nfvpear.api.client import Client
 
     return Client(getattr(args, "url", None), ca_file=getattr(args, "ca_file", None))
 

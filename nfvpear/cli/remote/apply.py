@@ -11,7 +11,7 @@ from nfvpear.cli.remote.output import say
 from nfvpear.cli.terminal import printable
 
 if TYPE_CHECKING:
-    from nfvpear.client.applying import Task
+    from nfvpear.api.client.applying import Task
 
 EXAMPLES = """examples:
   nfvpear apply scenario.yaml --dry-run    only show the difference
@@ -31,9 +31,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from nfvpear.client.applying import carry_out, tasks_for
-    from nfvpear.client.wishes import read_wishes
-    from nfvpear.formats.typed import build_scenario
+    from nfvpear.api.client.applying import carry_out, tasks_for
+    from nfvpear.api.client.wishes import read_wishes
+    from nfvpear.files.typed import build_scenario
 
     # With --json the words still help whoever is asked, but stay out of the data.
     words_go_to = sys.stderr if remote.wants_json(args) else sys.stdout

@@ -132,13 +132,13 @@ def _step(word: str) -> dict[str, str]:
 
 
 def _from_file(path: Path) -> dict[str, Any]:
-    from nfvpear.formats import files, typed
+    from nfvpear.files import loading, typed
     from nfvpear.model.fields import to_plain
     from nfvpear.model.scenario import Chain
 
     if not path.exists():
         raise InputError(f"{path}: there is no such file; to give a chain by flags, add --from and --to")
-    return dict(to_plain(files.load(path, lambda data: typed.build(Chain, data))))
+    return dict(to_plain(loading.load(path, lambda data: typed.build(Chain, data))))
 
 
 def _remove(args: argparse.Namespace) -> None:

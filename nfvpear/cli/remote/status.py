@@ -10,7 +10,7 @@ from nfvpear.cli import remote
 from nfvpear.cli.remote.output import number, print_table, say
 
 if TYPE_CHECKING:
-    from nfvpear.client import Client
+    from nfvpear.api.client import Client
 
 EXAMPLES = """examples:
   nfvpear status
@@ -48,7 +48,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _wait_until_healthy(client: "Client", seconds: int) -> None:
-    from nfvpear.client import Unreachable
+    from nfvpear.api.client import Unreachable
 
     deadline = time.monotonic() + seconds
     while time.monotonic() < deadline:

@@ -1,0 +1,1 @@
+"""How users reach a running controller: REST, the dashboard and the client."""

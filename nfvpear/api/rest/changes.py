@@ -1,0 +1,76 @@
+"""The routes that change the network. They take turns."""
+
+import asyncio
+from collections.abc import Callable
+from typing import Any
+from urllib.parse import quote
+
+from fastapi import FastAPI, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import JSONResponse
+
+from nfvpear.api.rest import answers
+from nfvpear.api.rest.openapi import operation
+from nfvpear.api.rest.parameters import Body, ChainId, DryRun, NPopName, refuse_misplaced_dry_run
+from nfvpear.api.rest.reads import NO_CHAIN
+from nfvpear.controller.controller import Controller
+from nfvpear.model.scenario import Chain
+
+FAILED = {503: "A switch, an N-PoP or the platform is away, the disk is full, or too many changes wait."}
+EVICTS = FAILED | {409: "A running chain would lose its place, or no order of work avoids loss."}
+NOT_ADDED = FAILED | {409: "The id is taken, the chain doesn't fit, or a function refuses to start."}
+NOT_CHANGED = FAILED | NO_CHAIN | {409: "The new chain doesn't fit, or a function refuses to start."}
+NOT_DRAINED = EVICTS | {404: "There is no N-PoP with that name."}
+
+
+def add_routes(api: FastAPI, controller: Controller) -> None:
+    # Changes queue for the loop. They do it here, so that they can't use up the threads that reads need.
+    turn = asyncio.Lock()
+
+    async def change(work: Callable[..., Any], *arguments: Any) -> Any:
+        async with turn:
+            return await run_in_threadpool(work, *arguments)
+
+    @api.post(
+        "/v1/chains", **operation("Add a chain", "chains", answers.ChainWithStatus, NOT_ADDED, Chain, 201)
+    )
+    async def add_chain(body: Body) -> Response:
+        """Answers once packets flow."""
+        chain = await change(controller.add_chain, body)
+        return JSONResponse(chain, 201, {"Location": f"/v1/chains/{quote(chain['id'])}"})
+
+    @api.put(
+        "/v1/chains/{id}",
+        **operation("Replace a chain", "chains", answers.ChainWithStatus, NOT_CHANGED, answers.Replacement),
+    )
+    async def change_chain(id: ChainId, body: Body) -> Response:
+        """No packet is lost. After a refusal, the old chain keeps running."""
+        return JSONResponse(await change(controller.change_chain, id, body))
+
+    @api.delete(
+        "/v1/chains/{id}", **operation("Remove a chain", "chains", None, EVICTS | NO_CHAIN, status=204)
+    )
+    async def remove_chain(id: ChainId) -> Response:
+        """Answers once its rules, and the instances that no other chain needs, are gone."""
+        await change(controller.remove_chain, id)
+        return Response(status_code=204)
+
+    @api.post("/v1/replan", **operation("Re-plan", "placement", answers.Replan, EVICTS))
+    async def replan(request: Request, dry_run: DryRun = False) -> Response:
+        """Re-optimises now, with the scenario's weights."""
+        await refuse_misplaced_dry_run(request)
+        return JSONResponse(await change(controller.replan, dry_run))
+
+    @api.post(
+        "/v1/npops/{name}/drain", **operation("Drain an N-PoP", "placement", answers.Drain, NOT_DRAINED)
+    )
+    async def drain(name: NPopName) -> Response:
+        """Answers when the N-PoP is empty."""
+        return JSONResponse(await change(controller.set_drained, name, True))
+
+    @api.delete(
+        "/v1/npops/{name}/drain", **operation("Undo a drain", "placement", answers.Drain, NOT_DRAINED)
+    )
+    async def undrain(name: NPopName) -> Response:
+        """Puts the N-PoP back in use. Running chains stay where they are."""
+        return JSONResponse(await change(controller.set_drained, name, False))

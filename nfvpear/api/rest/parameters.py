@@ -1,0 +1,32 @@
+"""What the routes take."""
+
+import re
+from typing import Annotated, Any
+
+from fastapi import Depends, Path, Query, Request
+
+from nfvpear.errors import InputError, Problem
+from nfvpear.files import documents
+from nfvpear.model.spelling import near_miss
+
+
+async def _json_body(request: Request) -> Any:
+    """Whatever its content type, since `curl -d` calls JSON a form."""
+    return documents.parse_body(await request.body())
+
+
+async def refuse_misplaced_dry_run(request: Request) -> None:
+    """To ignore it would make the changes that the caller only wanted to see."""
+    slips = [key for key in request.query_params if near_miss(key, ["dry_run"], 0.6)]
+    in_body = re.search(rb"dry.?run\W+(true|1)", await request.body(), re.IGNORECASE)
+    if (slips or in_body) and "dry_run" not in request.query_params:
+        raise InputError(problems=[Problem(("dry_run",), "belongs in the URL, as ?dry_run=true")])
+
+
+Body = Annotated[Any, Depends(_json_body)]
+ChainId = Annotated[str, Path(description="The chain's id.", examples=["web"])]
+NPopName = Annotated[str, Path(description="The N-PoP's name.", examples=["p2"])]
+After = Annotated[int, Query(ge=0, description="Only those with a higher `id`.", examples=[41])]
+Limit = Annotated[int, Query(ge=0, description="Only the newest so many.", examples=[10])]
+DryRun = Annotated[bool, Query(description="Only show the changes.", examples=[True])]
+ALL_THAT_ARE_KEPT = 1000

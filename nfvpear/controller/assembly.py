@@ -1,0 +1,78 @@
+"""Puts a controller together."""
+
+import logging
+import threading
+from contextlib import ExitStack, closing
+from functools import partial
+from pathlib import Path
+
+from nfvpear.controller.collector.collector import Collector
+from nfvpear.controller.collector.history import History
+from nfvpear.controller.collector.watch import Watch
+from nfvpear.controller.controller import Controller
+from nfvpear.controller.fleet import Fleet
+from nfvpear.controller.journal import MOST_EVENTS, Journal
+from nfvpear.controller.loop import Loop
+from nfvpear.controller.mender import Mender
+from nfvpear.controller.operations import Operations
+from nfvpear.controller.planner.catalogue import Catalogue
+from nfvpear.controller.planner.planning import Planning, Solver
+from nfvpear.controller.planner.state_file import StateFile
+from nfvpear.controller.provisioner import Provisioner
+from nfvpear.controller.reconciler import Reconciler
+from nfvpear.controller.scaling.scaler import Scaler
+from nfvpear.controller.solver_process import SolverProcess
+from nfvpear.controller.views import Views
+from nfvpear.model.scenario import Scenario
+from nfvpear.network.openflow.tables import Tables
+from nfvpear.network.site import Site
+from nfvpear.platform.client import PlatformClient
+from nfvpear.platform.driver import Driver, Probe
+from nfvpear.platform.process_driver import ProcessDriver
+from nfvpear.platform.service import PlatformServer
+from nfvpear.system import storage
+
+log = logging.getLogger(__name__)
+
+
+def assemble(site: Site, tables: Tables, platform_url: str | None, cleanup: ExitStack) -> Controller:
+    """From its real parts. Its loop is not yet started. What must be closed goes onto `cleanup`."""
+    taken = f"another controller is already using {site.folder}"
+    cleanup.enter_context(closing(storage.FolderLock(site.folder, taken)))
+    solver = cleanup.enter_context(closing(SolverProcess()))
+    if not platform_url:
+        platform_url = PlatformServer(ProcessDriver(site), list(site.scenario.npop_named)).url
+    log.info("the NFV platform is at %s", platform_url)
+    # Connections of its own: measuring never waits behind an instance that is starting.
+    probe = ProcessDriver(site)
+    return connect(site.scenario, site.folder, solver, PlatformClient(platform_url), probe, tables, cleanup)
+
+
+def connect(
+    scenario: Scenario,
+    folder: Path,
+    solver: Solver,
+    platform: Driver,
+    probe: Probe,
+    tables: Tables,
+    cleanup: ExitStack,
+) -> Controller:
+    state_file = StateFile(folder / "state.json")
+    stored = state_file.load()
+    events, metrics = History(folder / "events.json", "events"), History(folder / "metrics.json", "samples")
+    cleanup.callback(events.write)
+    cleanup.callback(metrics.write)
+
+    alarm = threading.Event()
+    tables.alarm = alarm.set
+    watch = Watch(scenario.npop_named, probe.watch, alarm.set)
+    catalogue, fleet = Catalogue(scenario), Fleet(scenario, platform, watch.silence)
+    planning, journal = Planning(scenario, catalogue, solver), Journal(partial(events.add, keep=MOST_EVENTS))
+    reconciler = Reconciler(
+        planning, Provisioner(scenario, catalogue, fleet, tables), stored, state_file, journal
+    )
+    operations = Operations(planning, reconciler, Scaler(planning))
+    collector = Collector(scenario, probe.measure, tables, metrics)
+    mender = Mender(scenario, operations, fleet, tables, watch)
+    loop = Loop(operations, mender, collector, alarm, partial(events.write, if_due=True))
+    return Controller(operations, Views(planning, reconciler, collector, events, tables.absent), loop, fleet)

@@ -1,0 +1,90 @@
+"""Polls N-PoPs and switches at a steady beat."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from typing import Protocol
+
+from nfvpear.controller.collector.history import History
+from nfvpear.controller.collector.samples import LinkMeter, RateMeter, Sample, cores_of, instance_load
+from nfvpear.errors import NfvpearError
+from nfvpear.model.placement import Placement
+from nfvpear.model.scenario import Scenario
+from nfvpear.network.openflow.counters import RuleCount
+from nfvpear.network.steering.rules import RuleSet
+from nfvpear.platform.driver import Measurement
+
+log = logging.getLogger(__name__)
+MOST_SAMPLES, MOST_ROWS = 600, 20_000
+"""A row is one instance or chain in one sample."""
+READ_TIMEOUT_S = 2
+
+
+class Counters(Protocol):
+    def ingress_counts(self, switches: Iterable[str]) -> list[RuleCount]: ...
+
+    def port_bytes(self) -> dict[tuple[str, int], int]: ...
+
+
+class Collector:
+    def __init__(
+        self,
+        scenario: Scenario,
+        read_npop: Callable[[str], list[Measurement]],
+        switches: Counters,
+        history: History,
+    ) -> None:
+        self._scenario, self.history = scenario, history
+        self._read_npop, self._switches = read_npop, switches
+        self._workers = ThreadPoolExecutor(max(1, len(scenario.npops)), "collector")
+        self._readings: dict[str, Future[list[Measurement]]] = {}
+        self._lock = threading.Lock()
+        self._meter, self._link_meter = RateMeter(), LinkMeter(scenario)
+        self.last_statuses: dict[str, Measurement] = {}
+        self._polled_at = time.monotonic()
+        self.latest = Sample(self._polled_at, {}, {})
+
+    def statuses(self, placement: Placement) -> dict[str, Measurement]:
+        """Reads the placement's N-PoPs now, in parallel. Those that don't answer are left out."""
+        npops = {instance.npop for instance in placement.instances}
+        with self._lock:
+            # A reading that is under way is shared, so a stuck N-PoP holds one thread and no more.
+            for npop in npops:
+                if npop not in self._readings or self._readings[npop].done():
+                    self._readings[npop] = self._workers.submit(self._read_npop, npop)
+            readings = [self._readings[npop] for npop in npops]
+        done, _ = wait(readings, READ_TIMEOUT_S)
+        found = [status for reading in done if not reading.exception() for status in reading.result()]
+        return {s.id: s for s in found if (i := placement.instance_named.get(s.id)) and i.npop == s.npop}
+
+    def poll(self, placement: Placement, rules: RuleSet) -> Sample:
+        """Rates since the last poll. An instance is in it once it has been seen running twice."""
+        began, self._polled_at = self._polled_at, time.monotonic()
+        try:
+            counts = self._switches.ingress_counts({host.switch for host in self._scenario.hosts})
+            links = self._link_meter.update(self._switches.port_bytes(), time.monotonic())
+        except NfvpearError as error:
+            log.warning("cannot read the chains' rates: %s", error)
+            counts, links = [], {}
+        before, self.last_statuses = self.last_statuses, self.statuses(placement)
+        loads = {
+            key: instance_load(before[key], status, cores_of(self._scenario, placement.instance_named[key]))
+            for key, status in self.last_statuses.items()
+            if key in before
+        }
+        rates = self._meter.update(rules, counts, self._polled_at - began)
+        self.latest = Sample(began, {key: load for key, load in loads.items() if load}, rates, links)
+        self._store(self.latest)
+        return self.latest
+
+    def _store(self, sample: Sample) -> None:
+        document = {
+            "time": round(time.time(), 3),
+            "instances": {key: vars(load) for key, load in sample.instances.items()},
+            "chains": {key: vars(rate) for key, rate in sample.chains.items()},
+        }
+        rows = 1 + len(sample.instances) + len(sample.chains)
+        self.history.add(document, keep=max(1, min(MOST_SAMPLES, MOST_ROWS // rows)))
+        self.history.write(if_due=True)

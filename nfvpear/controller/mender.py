@@ -1,0 +1,104 @@
+"""Notices how the network differs from the state, and picks the remedy."""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import replace
+
+from nfvpear.controller.collector.watch import Watch
+from nfvpear.controller.fleet import Fleet
+from nfvpear.controller.health import Health
+from nfvpear.controller.operations import Operations
+from nfvpear.controller.planner.outages import Outages
+from nfvpear.errors import NfvpearError
+from nfvpear.model.scenario import Scenario
+from nfvpear.network.openflow.tables import Tables
+from nfvpear.platform.driver import Pulse
+
+SWITCH_GRACE_S = 12
+"""How long a start waits for every switch. Open vSwitch tries to connect at least every 8 s."""
+REPORT_LAG_S = 0.4
+FIRST_RETRY_S, LONGEST_RETRY_S = 0.5, 10
+
+
+class _Pacer:
+    """Lets a remedy run at once for something new, and ever less often for the same thing."""
+
+    def __init__(self) -> None:
+        self._complaint: object = None
+        self._next_try, self._pause_s = 0.0, FIRST_RETRY_S
+
+    def run(self, complaint: object, remedy: Callable[[], None]) -> None:
+        if complaint != self._complaint:
+            self._complaint, self._next_try, self._pause_s = complaint, 0, FIRST_RETRY_S
+        if complaint and time.monotonic() >= self._next_try:
+            try:
+                remedy()
+            finally:
+                self._next_try = time.monotonic() + self._pause_s
+                self._pause_s = min(LONGEST_RETRY_S, 2 * self._pause_s)
+
+
+class Mender:
+    def __init__(
+        self, scenario: Scenario, operations: Operations, fleet: Fleet, tables: Tables, watch: Watch
+    ) -> None:
+        self._operations, self._reconciler = operations, operations.reconciler
+        self._fleet, self._tables, self.watch, self.audit = fleet, tables, watch, tables.audit
+        self._health = Health(scenario, tables.port_is_up, watch)
+        self._pacers: defaultdict[str, _Pacer] = defaultdict(_Pacer)
+        self._grace_ends = time.monotonic() + SWITCH_GRACE_S
+        self._seen = Outages()
+        self._doubted_since: dict[object, float] = {}
+        self._reconciler.interrupted = self._has_new_fault
+
+    def problems(self) -> list[str]:
+        if absent := self._tables.absent():
+            return [f"switch {name} is not connected" for name in absent]
+        if trouble := self._reconciler.trouble or self._reconciler.unsaved:
+            return [trouble]
+        if news := self._seen.news_since(self._operations.state.outages):
+            return [f"{news}, and the chains have yet to follow"]
+        return [f"the rules of switch {name} are not confirmed" for name in self._tables.unknown()]
+
+    def mend(self) -> None:
+        reconciler, known = self._reconciler, self._operations.state.outages
+        outages = self._seen = self._health.outages(known)
+        if not reconciler.has_started:
+            if not self._tables.absent() or time.monotonic() > self._grace_ends:
+                self._pacers["start"].run([outages], lambda: reconciler.start(outages))
+            return
+        self._pacers["heal"].run(outages != known and [outages], lambda: self._heal(known, outages))
+        doubts, unread = self._lasting_doubts(), self._tables.unknown()
+        is_unsettled = bool(reconciler.trouble or reconciler.has_leftovers or reconciler.down)
+        complaint = doubts, unread, self._fleet.has_surplus, is_unsettled, self._tables.losses
+        self._pacers["repair"].run(any(complaint[:-1]) and complaint, lambda: self._repair(doubts))
+        self._pacers["save"].run(reconciler.unsaved, reconciler.save_again)
+        self._pacers["replace"].run(set(reconciler.down), self._operations.replace_down)
+        state = self._operations.state
+        self._pacers["admit"].run(not reconciler.trouble and state.degraded, self._operations.retry_degraded)
+
+    def _heal(self, known: Outages, outages: Outages) -> None:
+        try:
+            self._operations.heal(outages)
+        except NfvpearError:
+            # Going around a link needs no platform, so it need not wait for an N-PoP's chains.
+            if outages.links != known.links and outages.npops != known.npops:
+                self._operations.heal(replace(known, links=outages.links))
+            raise
+
+    def _lasting_doubts(self) -> dict[str, frozenset[Pulse]]:
+        """An N-PoP's report lags a moment behind our own changes. A death needs no second look."""
+        pulses, now = self.watch.pulses, time.monotonic()
+        doubts = self._fleet.doubts(pulses)
+        self._doubted_since = {doubt: self._doubted_since.get(doubt, now) for doubt in doubts.items()}
+        is_lasting = any(now - since > REPORT_LAG_S for since in self._doubted_since.values())
+        return doubts if is_lasting or self._fleet.deaths(pulses) else {}
+
+    def _repair(self, doubts: dict[str, frozenset[Pulse]]) -> None:
+        self._fleet.doubt(doubts)
+        self._reconciler.repair()
+
+    def _has_new_fault(self) -> bool:
+        outages = self._health.outages(self._seen)
+        return bool(set(outages.parts()) - set(self._seen.parts()) or self._fleet.deaths(self.watch.pulses))

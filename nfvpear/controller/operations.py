@@ -1,0 +1,167 @@
+"""Every way in which the state changes. No threads and no clock: the loop and the simulator both call it."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
+from functools import partial
+
+from nfvpear.controller.collector.samples import Sample
+from nfvpear.controller.network import CannotStart
+from nfvpear.controller.planner.changes import Change, diff, is_worthwhile
+from nfvpear.controller.planner.outages import Outages
+from nfvpear.controller.planner.planning import Planning, Proposal, evicted
+from nfvpear.controller.planner.state import State
+from nfvpear.controller.reconciler import Reconciler
+from nfvpear.controller.scaling.scaler import Scaler
+from nfvpear.errors import Conflict, NotFound
+from nfvpear.model.placement import Placement
+from nfvpear.model.scenario import Chain
+
+HEALING_TIME_LIMIT_S, RETRY_TIME_LIMIT_S = 2, 0.3
+RELIEF = ("scale-out", "scale-up", "move", "rebalance")
+"""Packets are being lost, so these can't wait for an order of moves that fits."""
+
+
+@dataclass(frozen=True)
+class Replanned:
+    applied: bool
+    worthwhile: bool
+    changes: list[Change]
+    placement: Placement
+    stages: int
+    obstacle: str | None
+
+
+class Operations:
+    def __init__(self, planning: Planning, reconciler: Reconciler, scaler: Scaler) -> None:
+        self.planning, self.reconciler, self._scaler = planning, reconciler, scaler
+        self._last_refusal = ""
+
+    @property
+    def state(self) -> State:
+        return self.reconciler.current.state
+
+    def add_chain(self, chain: Chain) -> State:
+        if self.state.chain(chain.id):
+            raise Conflict(f"the id {chain.id} is taken")
+        return self._request(
+            self.planning.admit(self.state, chain), "deploy", f"chain {chain.id} was requested"
+        )
+
+    def change_chain(self, chain: Chain) -> State:
+        state = self.state
+        if state.existing(chain.id) == chain and chain.id in state.placement.route_of:
+            return state
+        self._request(self.planning.admit(state, chain), "update", f"chain {chain.id} was changed")
+        self._scaler.room_may_have_appeared()
+        return self.state
+
+    def remove_chain(self, chain_id: str) -> None:
+        state = self.state
+        state.existing(chain_id)
+        rest = state.without_chain(chain_id)
+        try:
+            self.planning.catalogue.note_disagreements(rest.chains)
+            after = self.planning.replan(rest, hurry=True)
+            # Taking a chain away always fits, whatever else the optimiser would like to do.
+            if evicted(state, after) or self.reconciler.preview(after).obstacle:
+                after = rest.without_route(chain_id)
+            self.reconciler.apply(Proposal(after, "remove", f"chain {chain_id} was removed"), "request", True)
+        finally:
+            self.planning.catalogue.note_disagreements(self.state.chains)
+        self._scaler.room_may_have_appeared()
+
+    def set_drained(self, npop: str, is_drained: bool) -> None:
+        state, planning = self.state, self.planning
+        if npop not in planning.scenario.npop_named:
+            raise NotFound(f"there is no N-PoP named {npop!r}")
+        if (npop in state.drained) == is_drained:
+            return
+        after = replace(state, drained=tuple(sorted(set(state.drained) ^ {npop})))
+        if is_drained:
+            after = planning.sparing(state, planning.replan(after, hurry=True), f"cannot drain {npop}")
+            self._request(after, "drain", f"N-PoP {npop} was drained")
+        else:
+            after = self._with_waiting_admitted(after)
+            self.reconciler.apply(Proposal(after, "undrain", f"N-PoP {npop} is back in use"), "request", True)
+
+    def replan(self, dry_run: bool) -> Replanned:
+        state, planning = self.state, self.planning
+        plan = self.reconciler.preview(planning.sparing(state, planning.replan(state), "cannot re-plan"))
+        after = plan.stages[-1]
+        changes = diff(state.placement, after.placement)
+        worthwhile = is_worthwhile(changes, planning.scenario.control.min_changes)
+        if applied := worthwhile and not dry_run:
+            self._request(after, "replan", "a re-plan was requested")
+        return Replanned(applied, worthwhile, changes, after.placement, len(plan.stages), plan.obstacle)
+
+    def adapt(self, sample: Sample) -> bool:
+        """Scales to the measured load. Returns whether the layout changed."""
+        before = self.state
+        for proposal in self._scaler.observe(before, sample):
+            try:
+                self.reconciler.apply(proposal, "load", urgent=proposal.kind in RELIEF)
+            except CannotStart:
+                raise
+            except Conflict as refusal:
+                if str(refusal) != self._last_refusal:
+                    self.reconciler.journal.record("load", "postponed", f"{proposal.reason}: {refusal}")
+                self._last_refusal = str(refusal)
+        return Proposal(self.state).changes_network(before)
+
+    def heal(self, outages: Outages) -> None:
+        """Moves chains off what has failed, and brings back those that fit again."""
+        known, after = self.state.outages, replace(self.state, outages=outages)
+
+        def plan(shunned: Collection[str]) -> State:
+            if self.planning.faults(after):
+                return self.planning.replan(after, HEALING_TIME_LIMIT_S, hurry=True, shunned=shunned)
+            return self._with_waiting_admitted(after, shunned=shunned)
+
+        kind = "failover" if set(outages.parts()) - set(known.parts()) else "recovery"
+        self._mend(plan, kind, outages.news_since(known))
+        self._scaler.room_may_have_appeared()
+
+    def retry_degraded(self) -> None:
+        """Room may have appeared, or the last search may have been cut short."""
+        plan = partial(self._with_waiting_admitted, self.state, RETRY_TIME_LIMIT_S)
+        self._mend(plan, "recovery", "there is room again")
+
+    def replace_down(self) -> None:
+        """Starts elsewhere the instances that can't be started again where they were."""
+        state, lost = self.state, sorted(self.reconciler.down)
+        homes = {state.placement.instance_named[key].npop for key in lost}
+
+        def plan(shunned: Collection[str]) -> State:
+            after = self.planning.replan(state, RETRY_TIME_LIMIT_S, shunned=homes.union(shunned), lost=lost)
+            return (
+                state
+                if evicted(state, after) or after.placement.instances == state.placement.instances
+                else after
+            )
+
+        self._mend(plan, "failover", f"{', '.join(lost)} cannot be started again")
+
+    def _mend(self, plan: Callable[[Collection[str]], State], kind: str, reason: str) -> None:
+        """Where an N-PoP can't start what the plan gives it, plans again without that N-PoP."""
+        shunned: set[str] = set()
+        while (after := plan(shunned)) is not self.state:
+            try:
+                self.reconciler.apply(Proposal(after, kind, reason), "fault", urgent=True)
+                return
+            except CannotStart as error:
+                if error.npop in shunned:
+                    raise
+                shunned.add(error.npop)
+
+    def _with_waiting_admitted(
+        self, state: State, time_limit: float = HEALING_TIME_LIMIT_S, shunned: Collection[str] = ()
+    ) -> State:
+        if not state.placement.rejected:
+            return state
+        after = self.planning.replan(state, time_limit, shunned=shunned)
+        admits = after.placement.route_of.keys() > state.placement.route_of.keys()
+        return after if admits else state
+
+    def _request(self, after: State, kind: str, reason: str) -> State:
+        self.reconciler.apply(Proposal(after, kind, reason), "request")
+        return self.state

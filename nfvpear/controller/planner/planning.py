@@ -1,0 +1,235 @@
+"""Asks the optimiser for the state that follows a request. Nothing here touches the network."""
+
+import time
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+
+from nfvpear.controller.planner.catalogue import Catalogue
+from nfvpear.controller.planner.identities import (
+    instances_of,
+    resized_in_place,
+    sharing_routes,
+    with_fresh_ids,
+)
+from nfvpear.controller.planner.problems import Problems
+from nfvpear.controller.planner.state import State
+from nfvpear.controller.planner.summary import slip_in
+from nfvpear.errors import Conflict, InputError
+from nfvpear.model import checker
+from nfvpear.model.builtins import is_stateful
+from nfvpear.model.cost import pear_cost
+from nfvpear.model.placement import Placement, Rejection
+from nfvpear.model.scenario import Chain, Function, Scenario, Weights
+from nfvpear.model.usage import Usage
+from nfvpear.optimizer.options import Options
+
+Solver = Callable[[Scenario, Placement, Options], Placement]
+REQUEST_TIME_LIMIT_S = 5
+MOST_HOLDING_TRIES = 8
+PATIENCE_S, HURRIED_PATIENCE_S = 1, 0.02
+"""Without a better answer. A proof is not worth keeping packets or a caller waiting."""
+
+
+@dataclass(frozen=True)
+class Proposal:
+    state: State
+    kind: str | None = None
+    """Of its event. None when only reservations change, which is no news."""
+    reason: str = ""
+
+    def changes_network(self, current: State) -> bool:
+        return self.state.placement is not current.placement or self.state.salts != current.salts
+
+
+@dataclass(frozen=True)
+class Solves:
+    """Since the controller started."""
+
+    count: int = 0
+    seconds: float = 0
+    last_seconds: float = 0
+
+
+def evicted(before: State, after: State) -> list[Rejection]:
+    """Chains that were running and would no longer."""
+    return [no for no in after.placement.rejected if no.id in before.placement.route_of]
+
+
+class Planning:
+    def __init__(self, scenario: Scenario, catalogue: Catalogue, solver: Solver) -> None:
+        self.scenario, self.catalogue, self._solver = scenario, catalogue, solver
+        self.problem = Problems(scenario, catalogue).of
+        self.stateful = {function.name for function in scenario.functions if is_stateful(function)}
+        self.solves = Solves()
+        self._audited: tuple[Placement, Usage, list[str]] | None = None
+
+    def faults(self, state: State) -> list[str]:
+        return self._audit(state)[1]
+
+    def held(self, state: State) -> frozenset[str]:
+        """Instances that keep the state of a wanted chain's connections."""
+        placement = state.placement
+        stateful = {instance.id for instance in placement.instances if instance.function in self.stateful}
+        routes = (placement.route_of.get(chain.id) for chain in state.chains) if stateful else ()
+        return frozenset(key for route in routes for key in instances_of(route) & stateful)
+
+    def replan(
+        self,
+        state: State,
+        time_limit: float = REQUEST_TIME_LIMIT_S,
+        weights: Weights | None = None,
+        chain_weights: Mapping[str, float] | None = None,
+        *,
+        may_move: Collection[str] = (),
+        afresh: bool = False,
+        hurry: bool = False,
+        functions: tuple[Function, ...] | None = None,
+        shunned: Collection[str] = (),
+        lost: Collection[str] = (),
+    ) -> State:
+        """Stateful instances stay put, but for `may_move`, unless a chain would be left out for it.
+
+        `afresh` hides from the optimiser the routes that may change. `hurry` takes the first good answer
+        that leaves out no more chains than before. `functions` stand in for the scenario's. `shunned`
+        N-PoPs get no room for more than they run, and `lost` instances count as gone.
+        """
+        problem, control = self.problem(state), self.scenario.control
+        held = self.held(state) - {*may_move, *lost}
+        previous = self._previous(state, held, afresh, lost)
+        options = Options(
+            control.objective,
+            control.algorithm,
+            time_limit,
+            chain_weights=dict(chain_weights or {}),
+            held=held,
+            patience=HURRIED_PATIENCE_S if hurry else PATIENCE_S,
+        )
+        asked = replace(problem, weights=weights) if weights else problem
+        asked = replace(asked, functions=functions) if functions else asked
+        asked = _without_spare_room(asked, previous, shunned) if shunned else asked
+        found, waiting = self._solve(asked, previous, options), {no.id for no in previous.rejected}
+        if hurry and found.bound is None and any(no.id not in waiting for no in found.rejected):
+            found = self._solve(asked, previous, options := replace(options, patience=PATIENCE_S))
+        if held and found.rejected:
+            found = self._letting_go(state, found, partial(self._solve, asked, previous), options)
+        if functions or shunned:
+            found = replace(found, status="feasible", bound=None)
+        if (weights or chain_weights) and control.objective == "pear":
+            cost = pear_cost(problem.weights, found, state.placement)
+            found = replace(found, status="feasible", bound=None, objective=round(cost, 9))
+        return self.adopt(state, found)
+
+    def adopt(self, state: State, found: Placement) -> State:
+        """The state with a placement of its problem in force."""
+        running, runnable = state.placement, self.problem(state).chain_named
+        found, next_instance = with_fresh_ids(running, found, state.next_instance)
+        found = sharing_routes(running, resized_in_place(running, found, self.stateful))
+        unable = tuple(
+            Rejection(chain.id, "; ".join(map(str, self.catalogue.obstacles(chain))))
+            for chain in state.chains
+            if chain.id not in runnable
+        )
+        hint = f" (drained, and so without cpu: {', '.join(state.drained)})" if state.drained else ""
+        hint += f" (down: {state.outages})" if state.outages else ""
+        unfit = tuple(
+            replace(no, reason=no.reason.removesuffix(hint) + hint)
+            for no in found.rejected
+            if no.id in runnable
+        )
+        return replace(state, placement=replace(found, rejected=unfit + unable), next_instance=next_instance)
+
+    def admit(self, state: State, chain: Chain) -> State:
+        """Adds or changes a chain, unless it or any running one would be left out."""
+        wanted = state.with_chain(chain)
+        if obstacles := self.catalogue.obstacles(chain) or self.catalogue.disagreements(chain, wanted.chains):
+            raise InputError(problems=obstacles)
+        after = self._slipped_in(state, wanted, chain) or self.replan(wanted, hurry=True)
+        if chain.id in after.placement.route_of and evicted(state, after):
+            # The changed chain counted as running, and won. As a newcomer it loses, and learns why.
+            others = tuple(route for route in state.placement.chains if route.id != chain.id)
+            after = self.replan(replace(wanted, placement=replace(state.placement, chains=others)))
+        for rejection in after.placement.rejected:
+            if rejection.id == chain.id:
+                raise Conflict(f"chain {chain.id} does not fit: {rejection.reason}")
+        return self.sparing(state, after, f"chain {chain.id} does not fit")
+
+    def sparing(self, before: State, after: State, refusal: str) -> State:
+        """`after`, provided that it keeps every running chain."""
+        for rejection in evicted(before, after):
+            raise Conflict(f"{refusal}: chain {rejection.id} would lose its place: {rejection.reason}")
+        return after
+
+    def _letting_go(
+        self, state: State, holding: Placement, solve: Callable[[Options], Placement], options: Options
+    ) -> Placement:
+        """Moves as few held instances as it takes to leave out less."""
+        loss = partial(_left_out, state, self.problem(state))
+        best, tried = solve(replace(options, held=frozenset())), set[str]()
+        if loss(best) >= loss(holding):
+            return holding
+        for _ in range(MOST_HOLDING_TRIES):
+            moved = _moved(state.placement, best) & options.held
+            untried = sorted(moved - tried)
+            if len(moved) < 2 or not untried:
+                break
+            tried.add(untried[0])
+            other = solve(replace(options, held=(options.held - moved) | {untried[0]}))
+            best = other if loss(other) <= loss(best) else best
+        return best
+
+    def _audit(self, state: State) -> tuple[Usage, list[str]]:
+        """The last is kept: the reconciler checks what was just planned, and the next plan starts there."""
+        problem, placement, last = self.problem(state), state.placement, self._audited
+        if not last or last[0] is not placement or last[1].scenario is not problem:
+            rejected = tuple(no for no in placement.rejected if no.id in problem.chain_named)
+            usage = Usage(problem, replace(placement, rejected=rejected))
+            last = self._audited = placement, usage, checker.faults(usage)
+        return last[1], list(last[2])
+
+    def _slipped_in(self, state: State, wanted: State, chain: Chain) -> State | None:
+        if state.chain(chain.id):
+            return None
+        options = Options(time_limit=REQUEST_TIME_LIMIT_S, held=self.held(state), patience=HURRIED_PATIENCE_S)
+        found = slip_in(self._audit(state)[0], chain, partial(self._solve, options=options))
+        after = found and self.adopt(wanted, replace(found, rejected=state.placement.rejected))
+        return after if after and not self.faults(after) else None
+
+    def _previous(self, state: State, held: frozenset[str], afresh: bool, lost: Collection[str]) -> Placement:
+        running = state.placement
+        # A function that can't start must not be kept, however well keeping pays.
+        usable = tuple(
+            i for i in running.instances if i.function not in self.catalogue.broken and i.id not in lost
+        )
+        if not afresh:
+            return replace(running, instances=usable)
+        frozen = {chain.id for chain in state.chains if chain.frozen}
+        staying = tuple(r for r in running.chains if r.id in frozen or instances_of(r) & held)
+        return replace(running, instances=usable, chains=staying)
+
+    def _solve(self, problem: Scenario, previous: Placement, options: Options) -> Placement:
+        began = time.perf_counter()
+        found = self._solver(problem, previous, options)
+        seconds = time.perf_counter() - began
+        self.solves = Solves(self.solves.count + 1, self.solves.seconds + seconds, seconds)
+        return found
+
+
+def _without_spare_room(problem: Scenario, running: Placement, names: Collection[str]) -> Scenario:
+    taken = Usage(problem, replace(running, chains=())).npop_cpu
+    npops = (
+        replace(p, cpu=min(p.cpu, taken.get(p.name, 0))) if p.name in names else p for p in problem.npops
+    )
+    return replace(problem, npops=tuple(npops))
+
+
+def _moved(running: Placement, proposed: Placement) -> set[str]:
+    """The instances that some chain which goes on running would leave."""
+    routes = (route for route in running.chains if route.id in proposed.route_of)
+    return {key for r in routes for key in instances_of(r) - instances_of(proposed.route_of[r.id])}
+
+
+def _left_out(state: State, problem: Scenario, answer: Placement) -> list[tuple[bool, int]]:
+    """Compares as admission does: the lesser list leaves out chains that matter less."""
+    running = state.placement.route_of
+    return sorted((no.id in running, problem.chain_named[no.id].priority) for no in answer.rejected)[::-1]

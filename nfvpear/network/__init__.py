@@ -1,0 +1,1 @@
+"""The switches: a placement as rules, OpenFlow, and `ryu-manager`."""

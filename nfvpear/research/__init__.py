@@ -1,0 +1,1 @@
+"""Studies without a network: the simulator, the papers' experiments, and plots."""

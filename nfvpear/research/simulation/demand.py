@@ -1,0 +1,147 @@
+"""How much traffic the chains offer over time: a daily curve, or a recorded trace."""
+
+import math
+import re
+from bisect import bisect_right
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Protocol
+
+from nfvpear.errors import InputError
+from nfvpear.files.tables import Row, Table, read_table
+from nfvpear.model.scenario import Chain, Scenario
+from nfvpear.model.spelling import same_word, suggestion
+
+DAY_S = 86_400
+COLUMNS = {"time_s": ("time", "t", "seconds", "timestamp"), "load": (), "chain": (), "mbps": ()}
+CLOCK = "a time of day"
+ALL = ""
+"""In place of a chain's id: every chain that has no figures of its own."""
+
+
+class Curve(Protocol):
+    def factor(self, chain: Chain, at: float) -> float:
+        """Its demand at that time, as a multiple of what it declares."""
+
+
+@dataclass(frozen=True)
+class Daily:
+    """A sinusoid: `trough` at midnight, when a run begins, and `peak` at noon."""
+
+    trough: float
+    peak: float
+
+    def factor(self, chain: Chain, at: float) -> float:
+        return self.level(at)
+
+    def level(self, at: float) -> float:
+        return self.trough + (self.peak - self.trough) * (1 - math.cos(2 * math.pi * at / DAY_S)) / 2
+
+
+@dataclass(frozen=True)
+class Trace:
+    """Each figure holds until the next. Before its first, a chain offers what it declares."""
+
+    factors: Mapping[str, Sequence[tuple[float, float]]]
+    """Times and multiples, by chain id."""
+    duration_s: float = math.inf
+
+    def factor(self, chain: Chain, at: float) -> float:
+        points = self.factors.get(chain.id) or self.factors.get(ALL, ())
+        passed = bisect_right(points, (at, math.inf))
+        return points[passed - 1][1] if passed else 1
+
+
+def load_trace(path: Path, scenario: Scenario) -> Trace:
+    table = read_table(path, COLUMNS, ["time_s"], others=True)
+    if "mbps" in table.columns and "mbps" not in scenario.chain_named:
+        if "chain" not in table.columns:
+            raise InputError(
+                f"{table.place}: a column 'mbps' needs a column 'chain'; or head it with a chain's id"
+            )
+        cells = _one_chain_a_row(table, scenario)
+    else:
+        cells = _one_chain_a_column(table, scenario)
+    factors: dict[str, dict[float, float]] = {}
+    times = _times(table)
+    for row, chain, column in cells:
+        at, value = times[row.place], row.number(column, "Mbit/s" if chain else "")
+        if value < 0:
+            raise row.error(f"{column}: must not be negative, but is {value:g}")
+        if chain and not chain.bandwidth_mbps:
+            raise row.error(
+                f"chain {chain.id} declares no bandwidth, so its demand can't be scaled to Mbit/s"
+            )
+        factor = value / chain.bandwidth_mbps if chain else value
+        if factors.setdefault(chain.id if chain else ALL, {}).setdefault(at, factor) != factor:
+            raise row.error(f"{column}: an earlier row gives another figure for the same time")
+    if not factors or len(moments := sorted(set(times.values()))) < 2:
+        raise InputError(f"{table.place}: a trace needs some figures, and two times at least")
+    # The last row lasts as long as the one before it.
+    return Trace(
+        {key: sorted(points.items()) for key, points in factors.items()}, 2 * moments[-1] - moments[-2]
+    )
+
+
+Cells = Iterator[tuple[Row, Chain | None, str]]
+"""Each figure's row, its chain (None for all of them) and its column."""
+
+
+def _one_chain_a_row(table: Table, scenario: Scenario) -> Cells:
+    for row in table.rows:
+        yield row, _chain(scenario, row.text("chain"), row.place), "mbps"
+
+
+def _one_chain_a_column(table: Table, scenario: Scenario) -> Cells:
+    chains = {
+        column: None if column == "load" else _chain(scenario, column, table.place)
+        for column in table.columns
+        if column != "time_s" and (same_word(column, scenario.chain_named) or not _is_remarks(table, column))
+    }
+    for row in table.rows:
+        yield from ((row, chain, column) for column, chain in chains.items() if column in row.cells)
+
+
+def _is_remarks(table: Table, column: str) -> bool:
+    return not any(re.match(r"[-+.,]?\d", row.cells.get(column, "")) for row in table.rows)
+
+
+def _chain(scenario: Scenario, name: str, place: str) -> Chain:
+    chains = scenario.chain_named
+    if chain := chains.get(name) or chains.get(same_word(name, chains) or ""):
+        return chain
+    raise InputError(f"{place}: the scenario has no chain {name!r:.60}{suggestion(name, [*chains, 'load'])}")
+
+
+def _times(table: Table) -> dict[str, float]:
+    """Seconds since the earliest row, by each row's place."""
+    times, first_form, last = {}, None, 0.0
+    for row in table.rows:
+        at, form = _time(row)
+        if form != (first_form := first_form or form):
+            raise row.error(f"time_s: is {form}, but the first row has {first_form}")
+        if form == CLOCK and at < last - DAY_S / 2:
+            raise row.error("time_s: the clock goes back; past midnight, write dates, or 24:30")
+        times[row.place] = last = at
+    start = min(times.values(), default=0)
+    if 36_526 <= start < 55_000 and any(0 < at - start < 0.05 for at in times.values()):
+        raise table.rows[0].error(
+            "time_s: these look like a spreadsheet's day numbers; save them as 2025-01-31 08:30"
+        )
+    return {place: at - start for place, at in times.items()}
+
+
+def _time(row: Row) -> tuple[float, str]:
+    text = row.text("time_s")
+    if clock := re.fullmatch(r"(\d{1,6}):([0-5]\d)(?::([0-5]\d))?", text):
+        return 3600 * int(clock[1]) + 60 * int(clock[2]) + int(clock[3] or 0), CLOCK
+    if re.match(r"\d{4}-\d\d-\d\d", text):
+        with suppress(ValueError):
+            moment = datetime.fromisoformat(text)
+            return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp(), "a date"
+    if re.search(r"\d[-/:]\d", text):
+        raise row.error(f"time_s: {text!r:.40} is no time; write seconds, 08:30 or 2025-01-31 08:30")
+    return row.number("time_s", "s"), "a number of seconds"

@@ -1,0 +1,3 @@
+from support.commands import nfvpear, start
+
+__all__ = ["nfvpear", "start"]
