@@ -8,7 +8,7 @@ from typing import Any
 
 from nfvpear.controller.collector.collector import Collector
 from nfvpear.controller.collector.history import History
-from nfvpear.controller.collector.samples import ChainRate, drops
+from nfvpear.controller.collector.samples import ChainRate
 from nfvpear.controller.planner.outages import what_is_left
 from nfvpear.controller.planner.planning import Planning
 from nfvpear.controller.planner.state import State
@@ -155,13 +155,9 @@ class Views:
         document = placement.to_dict()
         for instance in document["instances"]:
             status, load = statuses.get(instance["id"]), loads.get(instance["id"])
-            instance |= {
-                key: getattr(status, key, None) for key in ("pid", "engine", "memory_bytes", "packets")
-            }
-            instance |= {
-                "drops": drops(status) if status else None,
-                "cpu_percent": load.cpu_percent if load else 0,
-            }
+            for key in ("pid", "engine", "memory_bytes", "packets", "drops"):
+                instance[key] = getattr(status, key, None)
+            instance["cpu_percent"] = load.cpu_percent if load else 0
             if address := self._addresses.get(instance["function"]):
                 instance["address"] = address
             if status and status.counters:

@@ -60,7 +60,7 @@ def _deploy(lab: Lab, story: Story, chains: list[Chain]) -> None:
         stops = [f"{a.function} on {s['npop']}" for a, s in zip(chain.through, status["steps"], strict=True)]
         route = " > ".join([chain.source, *stops, chain.target])
         story.say(f"  {chain.id}: {route}, in {(time.monotonic() - began) * 1000:.0f} ms")
-    instances = lab.instances()
+    instances = lab.measured_instances()
     engines = ", ".join(sorted({instance["engine"] for instance in instances}))
     story.say(f"  instances: {len(instances)}, run by {engines}")
 
@@ -75,9 +75,11 @@ def _filter(lab: Lab, story: Story, probe: Chain) -> None:
     story.say(f"  ping, with full-size frames: {replies} of 5 answered")
     expect(replies == 5, "every ping to be answered")
     for port, is_allowed in ((ALLOWED_PORT, True), (FORBIDDEN_PORT, False)):
-        before = lab.instances()
+        before = lab.measured_instances()
         tally = Stream(lab, probe.source, probe.target, port).burst(packets_per_s=100)
-        seen, dropped = (_total(lab.instances(), key) - _total(before, key) for key in ("packets", "drops"))
+        seen, dropped = (
+            _total(lab.measured_instances(), key) - _total(before, key) for key in ("packets", "drops")
+        )
         verdict = "allowed" if is_allowed else "forbidden"
         story.say(
             f"  UDP port {port}, {verdict}: {tally}; instances saw {seen:.0f} and dropped {dropped:.0f}"
@@ -109,7 +111,7 @@ def _scale(lab: Lab, story: Story, probe: Chain) -> None:
     story.say("Lowering the load")
     stream.set(20, FLOWS)
     patience_s = 30 + 20 * interval_s
-    wait_for("a scale-in", lambda: _total(lab.instances(), "cpu") < _total(grown, "cpu"), patience_s)
+    wait_for("a scale-in", lambda: _total(lab.measured_instances(), "cpu") < _total(grown, "cpu"), patience_s)
     wait_for("its event", lambda: lab.events("scale-in", "scale-down"))
     story.show_load(lab, "20 packets/s")
     tally = stream.stop()

@@ -21,6 +21,8 @@ from nfvpear.testbed import lifecycle
 
 T = TypeVar("T")
 USUAL_REST_PORT = 8080
+START_PATIENCE_S = 180
+"""Enough for a very slow machine."""
 
 
 class Unmet(NfvpearError):
@@ -125,9 +127,16 @@ class Lab:
         """Returns when it is healthy."""
         self.start_manager([*arguments, "nfvpear.app"])
         try:
-            wait_for("a healthy controller", self.is_healthy, 60)
+            wait_for("a healthy controller", self.is_healthy, START_PATIENCE_S)
         except Unmet as unmet:
-            raise Unmet(f"{unmet}; its log ends:\n{self.log_file.read_text()[-2000:]}") from None
+            log = self.log_file.read_text()[-2000:]
+            raise Unmet(f"{unmet}{self._problems()}; its log ends:\n{log}") from None
+
+    def _problems(self) -> str:
+        try:
+            return "".join(f"; {each}" for each in self.request("GET", "/healthz").json()["problems"])
+        except requests.RequestException:
+            return ""
 
     def is_healthy(self) -> bool:
         expect(self.controller and self.controller.poll() is None, "the controller to keep running")
@@ -147,6 +156,15 @@ class Lab:
 
     def instances(self) -> list[dict[str, Any]]:
         return list(self.call("GET", "/v1/placement")["instances"])
+
+    def measured_instances(self) -> list[dict[str, Any]]:
+        """Waits until each has figures. A slow N-PoP may miss a reading."""
+
+        def complete() -> list[list[dict[str, Any]]]:
+            instances = self.instances()
+            return [instances] if all(each["pid"] for each in instances) else []
+
+        return wait_for("every instance to run and to answer", complete, START_PATIENCE_S)[0]
 
     def events(self, *kinds: str) -> list[dict[str, Any]]:
         return [event for event in self.call("GET", "/v1/events") if not kinds or event["kind"] in kinds]

@@ -33,7 +33,7 @@ class Story:
                 self.say(f"  {event['kind']} in {event['seconds']:.2f} s: {event['reason']}")
                 for change in event["changes"]:
                     self.say(f"    {change['action']} {change['subject']}: {change['detail']}")
-        instances = lab.instances()
+        instances = lab.measured_instances()
         busy = [
             f"{i['id']} on {i['npop']} {i['cpu_percent']:.0f}%" for i in instances if i["cpu_percent"] >= 1
         ]

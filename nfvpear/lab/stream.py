@@ -48,9 +48,9 @@ class Stream:
         """The rate is that of all flows together."""
         print(flows, packets_per_s, file=self._sender.stdin, flush=True)
 
-    def stop(self) -> Tally:
+    def stop(self, in_flight_s: float = IN_FLIGHT_S) -> Tally:
         sent = int(self._sender.communicate(timeout=30)[0])
-        time.sleep(IN_FLIGHT_S)
+        time.sleep(in_flight_s)
         received, duplicates, outage_s = self._receiver.communicate(timeout=30)[0].split()
         return Tally(sent, int(received), int(duplicates), float(outage_s))
 

@@ -18,6 +18,7 @@ from nfvpear.runner.source import read_config
 UPLOADED_NAME = "function.click"
 _FILE_OF = {"tunnel-in": "tunnel", "tunnel-out": "tunnel"}
 _FRAMERS = ("ARPQuerier", "EnsureEther", "EtherEncap", "EtherRewrite", "EtherVLANEncap", "StoreEtherAddress")
+_QUEUES = ("Queue", "FrontDropQueue", "SimpleQueue", "ThreadSafeQueue", "NotifierQueue")
 _MOST_COUNTERS = 64
 
 
@@ -99,6 +100,11 @@ def counter_names(config: str) -> list[str]:
     """The counters that have a name of their own, which an instance's status reports."""
     counters = _elements(config, "Counter", "AverageCounter")
     return [node.name for node in counters if "@" not in node.name.rpartition("/")[2]][:_MOST_COUNTERS]
+
+
+def queue_names(config: str) -> list[str]:
+    """The elements in which packets wait."""
+    return [node.name for node in _elements(config, *_QUEUES)][:_MOST_COUNTERS]
 
 
 def _elements(config: str, *classes: str) -> list[Node]:

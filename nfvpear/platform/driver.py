@@ -60,6 +60,12 @@ class InstanceStatus:
 class Measurement(InstanceStatus):
     counters: Mapping[str, Mapping[str, int]] = field(default_factory=dict, hash=False)
     """The `packets` and `bytes` of each named Counter element."""
+    unread: int = 0
+    """At most this many packets wait for it to read them."""
+    queued: int | None = 0
+    """Packets in its Queue elements. None if it did not say in time."""
+    drops: int = 0
+    """At least this many were taken in, and will never be sent on."""
 
 
 @dataclass(frozen=True)
@@ -70,6 +76,8 @@ class Pulse:
     pid: int | None
     """Of its last process."""
     state: Literal["idle", "running", "died", "hung"]
+    packets: tuple[int, int] | None = field(default=None, compare=False)
+    """Taken in, and sent on."""
 
 
 class Driver(Protocol):

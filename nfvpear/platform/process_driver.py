@@ -1,6 +1,7 @@
 """Runs each instance as a process on its N-PoP, through the agent."""
 
 from dataclasses import asdict
+from typing import Any
 
 from nfvpear.errors import InputError
 from nfvpear.network.site import Site
@@ -20,9 +21,8 @@ from nfvpear.system.keys import ensure_key
 class ProcessDriver:
     def __init__(self, site: Site) -> None:
         ensure_key(site.key_file)
-        self._npops = site.scenario.npop_named
         self._links = {
-            (npop.name, watching): AgentLink(npop.name, npop.ssh, site.key_file)
+            (npop.name, watching): AgentLink(npop.name, npop.ssh, site.key_file, npop.interface)
             for npop in site.scenario.npops
             for watching in (False, True)
             if npop.ssh
@@ -36,10 +36,11 @@ class ProcessDriver:
         upload = asdict(spec) | {"fingerprint": spec.fingerprint, "two_way": configs.is_two_way(spec.config)}
         if counters := configs.counter_names(spec.config):
             upload["counters"] = counters
+        upload["queues"] = configs.queue_names(spec.config)
         self._link(spec.npop).ask("deploy", id=spec.id, spec=upload)
 
     def enable(self, npop: str, instance_id: str) -> InstanceStatus:
-        status = self._link(npop).ask("enable", id=instance_id, trunk=self._npops[npop].interface)
+        status = self._link(npop).ask("enable", id=instance_id)
         return InstanceStatus(npop=npop, **status)
 
     def disable(self, npop: str, instance_id: str) -> None:
@@ -52,13 +53,16 @@ class ProcessDriver:
         rows = self._link(npop, watching=True).ask(
             "watch", answer_within_s=longest_s + patience_s, longest_s=longest_s
         )
-        return tuple(Pulse(**row) for row in rows)
+        return tuple(Pulse(**row | {"packets": tuple(row["packets"])}) for row in rows)
 
     def measure(self, npop: str) -> list[Measurement]:
         return [Measurement(npop=npop, **status) for status in self._link(npop).ask("list", counters=True)]
 
     def list(self, npop: str) -> list[InstanceStatus]:
         return [InstanceStatus(npop=npop, **status) for status in self._link(npop).ask("list")]
+
+    def inspect(self, npop: str) -> dict[str, Any]:
+        return dict(self._link(npop).ask("inspect"))
 
     def close(self) -> None:
         for link in self._links.values():

@@ -4,8 +4,11 @@ import contextlib
 import io
 import json
 import secrets
+import shlex
 import socket
 import threading
+import time
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -13,29 +16,71 @@ import paramiko
 
 from nfvpear.model.scenario import SshLogin
 from nfvpear.platform.driver import FunctionRefused, PlatformError
+from nfvpear.platform.known_hosts import HostKeys, Untrusted
 from nfvpear.platform.uploads import Program, program
 
 REMOTE_FOLDER = ".nfvpear"
 CONNECT_TIMEOUT_S = 10
 ANSWER_TIMEOUT_S = 30
-_LINK_ERRORS = (OSError, EOFError, ValueError, paramiko.SSHException)
+FIRST_PAUSE_S, LONGEST_PAUSE_S = 6, 60
+"""OpenSSH 9.8 charges an address 5 s for a failed login, and locks it out once it owes 15."""
+
+
+class _Refused(Exception):
+    """The N-PoP answers, and logging in again at once would end the same way."""
+
+
+class _Backoff:
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self._cause, self._until, self._pause_s = "", 0.0, 0.0
+
+    def check(self) -> None:
+        if time.monotonic() < self._until:
+            raise _Refused(self._cause)
+
+    def fail(self, cause: str) -> _Refused:
+        if time.monotonic() >= self._until:
+            self._pause_s = min(LONGEST_PAUSE_S, 2 * self._pause_s or FIRST_PAUSE_S)
+            self._cause, self._until = cause, time.monotonic() + self._pause_s
+        return _Refused(cause)
+
+    def reset(self) -> None:
+        self._pause_s = 0
+
+
+@cache
+def _backoff_of(_login: SshLogin, _key_file: Path) -> _Backoff:
+    """One for all connections of this process, since the server counts them together."""
+    return _Backoff()
+
+
+class _Transport(paramiko.Transport):
+    def __init__(self, connection: socket.socket, host_keys: HostKeys) -> None:
+        super().__init__(connection)
+        self._trusted = host_keys
+        self.banner_timeout = self.auth_timeout = self.channel_timeout = CONNECT_TIMEOUT_S
+
+    @property
+    def preferred_keys(self) -> tuple[str, ...]:
+        return self._trusted.ranked(super().preferred_keys)
 
 
 class AgentLink:
-    def __init__(self, npop: str, login: SshLogin, key_file: Path) -> None:
-        self._npop, self._login, self._key_file = npop, login, key_file
-        self._lock = threading.Lock()
-        self._client: paramiko.SSHClient | None = None
+    def __init__(self, npop: str, login: SshLogin, key_file: Path, trunk: str) -> None:
+        self._npop, self._login, self._key_file, self._trunk = npop, login, key_file, trunk
+        self._lock, self._backoff = threading.Lock(), _backoff_of(login, key_file)
+        self._transport: _Transport | None = None
 
     def ask(self, verb: str, answer_within_s: float = ANSWER_TIMEOUT_S, **arguments: Any) -> Any:
-        line = json.dumps({"verb": verb, **arguments}).encode() + b"\n"
+        request = {"verb": verb, "npop": self._npop, "trunk": self._trunk, **arguments}
+        line = json.dumps(request).encode() + b"\n"
         with self._lock:
             try:
                 reply = self._ask_on_kept_connection(line, answer_within_s)
                 if reply is None:
-                    self._connect()
-                    reply = self._exchange(line, answer_within_s + CONNECT_TIMEOUT_S)
-            except _LINK_ERRORS as error:
+                    reply = self._ask_on_new_connection(line, answer_within_s + CONNECT_TIMEOUT_S)
+            except Exception as error:  # paramiko raises many kinds, with no common base.
                 self.close()
                 where = f"{self._login.user}@{self._login.host}:{self._login.port}"
                 raise PlatformError(f"N-PoP {self._npop} ({where}): {_explain(error)}") from None
@@ -46,64 +91,85 @@ class AgentLink:
         return reply["result"]
 
     def close(self) -> None:
-        client, self._client = self._client, None
-        if client:
-            client.close()
+        transport, self._transport = self._transport, None
+        if transport:
+            transport.close()
 
     def _ask_on_kept_connection(self, line: bytes, timeout_s: float) -> Any:
         """None when there is none, or it has died unnoticed. Every request is safe to repeat."""
         try:
-            return self._exchange(line, timeout_s) if self._client else None
+            return self._exchange(line, timeout_s) if self._transport else None
         except TimeoutError:
             raise
-        except _LINK_ERRORS:
+        except (OSError, EOFError, ValueError, paramiko.SSHException):
             return None
+
+    def _ask_on_new_connection(self, line: bytes, timeout_s: float) -> Any:
+        self.close()
+        self._backoff.check()
+        try:
+            self._start_agent(self._log_in())
+            reply = self._exchange(line, timeout_s)
+        except (Untrusted, paramiko.SFTPError, PermissionError) as error:
+            raise self._backoff.fail(_explain(error)) from None
+        except EOFError as error:
+            # With a status, the agent could not start. Without, the connection broke.
+            if self._has_agent_failed():
+                raise self._backoff.fail(_explain(error)) from None
+            raise
+        self._backoff.reset()
+        return reply
+
+    def _has_agent_failed(self) -> bool:
+        channel = self._channel
+        return bool(channel and channel.status_event.wait(1) and channel.exit_status > 0)
 
     def _exchange(self, line: bytes, timeout_s: float) -> Any:
         self._channel.settimeout(timeout_s)
-        self._channel.sendall(line)
-        if answer := self._answers.readline():
-            return json.loads(answer)
+        with contextlib.suppress(OSError):  # If the agent has ended, its last words say more.
+            self._channel.sendall(line)
+        while answer := self._answers.readline():
+            # A login shell's start-up files may print something first.
+            if answer.startswith((b'{"result": ', b'{"refused": ', b'{"error": ')):
+                return json.loads(answer)
         raise EOFError(f"the agent ended: {self._channel.recv_stderr(2000).decode(errors='replace').strip()}")
 
-    def _connect(self) -> None:
-        self.close()
-        self._client = client = paramiko.SSHClient()
-        self._trust_host_key(client)
-        client.connect(
-            self._login.host,
-            self._login.port,
-            self._login.user,
-            pkey=paramiko.Ed25519Key.from_private_key_file(str(self._key_file)),
-            allow_agent=False,
-            look_for_keys=False,
-            timeout=CONNECT_TIMEOUT_S,
-            banner_timeout=CONNECT_TIMEOUT_S,
-            auth_timeout=CONNECT_TIMEOUT_S,
-        )
-        transport = client.get_transport()
-        transport.sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        with client.open_sftp() as sftp:
+    def _log_in(self) -> _Transport:
+        login, host_keys = self._login, HostKeys(self._login)
+        self._channel: Any = None
+        connection = socket.create_connection((login.host, login.port), CONNECT_TIMEOUT_S)
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        transport = self._transport = _Transport(connection, host_keys)
+        transport.start_client(timeout=CONNECT_TIMEOUT_S)
+        if not transport.initial_kex_done:
+            raise TimeoutError
+        key = transport.get_remote_server_key()
+        host_keys.check(key.asbytes(), key.public_blob and key.public_blob.key_blob)
+        with self._backoff.lock:
+            self._backoff.check()
+            try:
+                transport.auth_publickey(
+                    login.user, paramiko.Ed25519Key.from_private_key_file(str(self._key_file))
+                )
+            except paramiko.AuthenticationException as error:
+                if "timeout" in str(error) or not transport.is_active():
+                    raise TimeoutError from None
+            if not transport.is_authenticated():
+                raise self._backoff.fail(
+                    "it refuses our key; add the line from `nfvpear platform --public-key` to its "
+                    "authorized_keys"
+                )
+        return transport
+
+    def _start_agent(self, transport: _Transport) -> None:
+        with transport.open_sftp_client() as sftp:
             sftp.get_channel().settimeout(ANSWER_TIMEOUT_S)
             agent, runner = (_upload(sftp, program(package)) for package in ("platform/agent", "runner"))
         self._channel = transport.open_session(timeout=CONNECT_TIMEOUT_S)
-        as_root = 'test "$(id -u)" = 0 || as_root="sudo -n"; exec $as_root'
-        self._channel.exec_command(f"{as_root} python3 -IS {agent} {runner}")
+        script = f'test "$(id -u)" = 0 || as_root="sudo -n"; echo; exec $as_root python3 -IS {agent} {runner}'
+        # The login shell may be any, and all of them read this much alike.
+        self._channel.exec_command(f"exec /bin/sh -c {shlex.quote(script)}")
         self._answers = self._channel.makefile("rb")
-
-    def _trust_host_key(self, client: paramiko.SSHClient) -> None:
-        login = self._login
-        client.set_missing_host_key_policy(paramiko.RejectPolicy())
-        if not login.host_key:
-            client.load_system_host_keys()
-            return
-        name = login.host if login.port == 22 else f"[{login.host}]:{login.port}"
-        entry = None
-        with contextlib.suppress(paramiko.hostkeys.InvalidHostKey):
-            entry = paramiko.hostkeys.HostKeyEntry.from_line(f"{name} {login.host_key}")
-        if not entry:
-            raise ValueError("ssh.host_key is no public key, such as 'ssh-ed25519 AAAA...'")
-        client.get_host_keys().add(name, entry.key.get_name(), entry.key)
 
 
 def _upload(sftp: paramiko.SFTPClient, upload: Program) -> str:
@@ -120,15 +186,8 @@ def _upload(sftp: paramiko.SFTPClient, upload: Program) -> str:
 
 
 def _explain(error: Exception) -> str:
-    if isinstance(error, paramiko.BadHostKeyException):
-        return (
-            f"its SSH host key has changed: {error.key.fingerprint} is not the one on record, "
-            f"{error.expected_key.fingerprint}. If it was reinstalled, update ssh.host_key or known_hosts"
-        )
-    if isinstance(error, paramiko.AuthenticationException):
-        return "it refuses our key; add the line from `nfvpear platform --public-key` to its authorized_keys"
     if isinstance(error, TimeoutError):
         return "it does not answer"
-    if "not found in known_hosts" in str(error):
-        return "its host key is unknown; give it as ssh.host_key, or add it to ~/.ssh/known_hosts"
+    if isinstance(error, paramiko.SFTPError):
+        return f"SFTP fails ({error}); the login shell's start-up files must print nothing"
     return str(error) or type(error).__name__

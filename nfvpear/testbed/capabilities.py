@@ -106,6 +106,7 @@ def findings() -> Iterator[Finding]:
     yield Finding("Open vSwitch kernel module", in_kernel, False, "the slower userspace datapath is used")
     yield Finding("/dev/net/tun", Path("/dev/net/tun").exists(), not in_kernel, "sudo modprobe tun")
     yield Finding("netem", has_netem(), False, "link delay and bandwidth are not emulated")
-    yield Finding(
-        "cgroup CPU controller", with_cgroups(lambda _: None), False, "instances are not held to size"
-    )
+    failures: list[str | None] = []
+    with_cgroups(lambda _: failures.append(cgroups.trial()))
+    cause = failures[0] if failures else "no cgroup has the CPU controller"
+    yield Finding("CPU quotas", not cause, False, f"instances are not held to their size: {cause}")

@@ -109,4 +109,15 @@ def mount_cgroups() -> None:
             (root / version_1).mkdir()
             mount("cgroup", root / version_1, "cgroup", options=version_1)
         else:
-            mount("cgroup2", root, "cgroup2")
+            mount("cgroup2", root, "cgroup2", options=_cgroup2_options())
+
+
+def _cgroup2_options() -> str:
+    """Mounting cgroup2 sets its options for the whole machine, so ours must be those that it has."""
+    # `ip netns exec` hides the mount from us, but not from other processes.
+    for pid in ("self", *(name for name in os.listdir("/proc") if name.isdigit())):
+        with contextlib.suppress(OSError):
+            for row in map(str.split, Path(f"/proc/{pid}/mountinfo").read_text().splitlines()):
+                if row[-3] == "cgroup2":
+                    return ",".join(row[-1].split(",")[1:])
+    return ""

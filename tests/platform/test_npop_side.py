@@ -60,7 +60,9 @@ def test_the_uploads_need_nothing_but_python(tmp_path):
         command = [sys.executable, "-IS", package, *arguments]
         return subprocess.run(command, input=stdin, capture_output=True, text=True, cwd=tmp_path)
 
-    assert json.loads(run("agent", "runner", stdin='{"verb": "list"}\n').stdout) == {"result": []}
+    assert json.loads(
+        run("agent", "runner", stdin='{"verb": "list", "npop": "p", "trunk": "lo"}\n').stdout
+    ) == {"result": []}
     firewall = str(configs.config_path(Function("firewall")))
     assert run("runner", "--check", firewall, "IN=a", "OUT=b").returncode == 0
 

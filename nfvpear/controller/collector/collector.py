@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from dataclasses import replace
 from typing import Protocol
 
 from nfvpear.controller.collector.history import History
@@ -40,6 +41,8 @@ class Collector:
         self._read_npop, self._switches = read_npop, switches
         self._workers = ThreadPoolExecutor(max(1, len(scenario.npops)), "collector")
         self._readings: dict[str, Future[list[Measurement]]] = {}
+        self._drops: dict[str, dict[str, tuple[int, int]]] = {}
+        """By N-PoP and instance: the packets and the drops that were last read."""
         self._lock = threading.Lock()
         self._meter, self._link_meter = RateMeter(), LinkMeter(scenario)
         self.last_statuses: dict[str, Measurement] = {}
@@ -53,7 +56,7 @@ class Collector:
             # A reading that is under way is shared, so a stuck N-PoP holds one thread and no more.
             for npop in npops:
                 if npop not in self._readings or self._readings[npop].done():
-                    self._readings[npop] = self._workers.submit(self._read_npop, npop)
+                    self._readings[npop] = self._workers.submit(self._read, npop)
             readings = [self._readings[npop] for npop in npops]
         done, _ = wait(readings, READ_TIMEOUT_S)
         found = [status for reading in done if not reading.exception() for status in reading.result()]
@@ -78,6 +81,17 @@ class Collector:
         self.latest = Sample(began, {key: load for key, load in loads.items() if load}, rates, links)
         self._store(self.latest)
         return self.latest
+
+    def _read(self, npop: str) -> list[Measurement]:
+        """Each reading of drops is a lower bound, so the highest so far is the best."""
+        last, statuses = self._drops.get(npop, {}), []
+        for status in self._read_npop(npop):
+            packets, drops = last.get(status.id, (0, 0))
+            # Fewer packets mean new interfaces, which count from zero.
+            kept = drops if status.packets >= packets or not status.pid else 0
+            statuses.append(replace(status, drops=max(status.drops, kept)))
+        self._drops[npop] = {status.id: (status.packets, status.drops) for status in statuses}
+        return statuses
 
     def _store(self, sample: Sample) -> None:
         document = {

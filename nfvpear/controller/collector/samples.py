@@ -7,7 +7,7 @@ from nfvpear.model.placement import Instance
 from nfvpear.model.scenario import Arc, Scenario
 from nfvpear.network.openflow.counters import RuleCount
 from nfvpear.network.steering.rules import RuleSet
-from nfvpear.platform.driver import InstanceStatus
+from nfvpear.platform.driver import Measurement
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class InstanceLoad:
     memory_bytes: int
     packets: int
     drops: int
-    """Taken in and not sent on: filtered, or lost to overload."""
+    """Filtered, or lost to overload."""
     packets_per_s: float
     lost_per_s: float
     """To overload alone."""
@@ -46,11 +46,7 @@ def cores_of(scenario: Scenario, instance: Instance) -> float:
     return instance.cpu / npop.cpu * npop.cores
 
 
-def drops(status: InstanceStatus) -> int:
-    return max(0, status.packets - status.packets_out)
-
-
-def instance_load(before: InstanceStatus, now: InstanceStatus, cores: float) -> InstanceLoad | None:
+def instance_load(before: Measurement, now: Measurement, cores: float) -> InstanceLoad | None:
     """None unless both readings are of one running process."""
     seconds = now.clock - before.clock
     if not now.pid or now.pid != before.pid or seconds <= 0:
@@ -60,13 +56,13 @@ def instance_load(before: InstanceStatus, now: InstanceStatus, cores: float) -> 
         lost = now.overflow - before.overflow
     else:
         # Without the kernel's count, only a saturated instance's drops are put down to overload.
-        lost = max(0, drops(now) - drops(before)) if cpu_percent > 95 else 0
+        lost = max(0, now.drops - before.drops) if cpu_percent > 95 else 0
     arrived = (now.packets - before.packets) / seconds
     return InstanceLoad(
         round(cpu_percent, 1),
         now.memory_bytes,
         now.packets,
-        drops(now),
+        now.drops,
         round(arrived, 1),
         round(lost / seconds, 1),
     )

@@ -19,6 +19,7 @@ class Watch:
         self._npops, self._read, self._alarm = list(npops), read, alarm
         self.pulses: dict[str, tuple[Pulse, ...]] = {}
         """The last report of each N-PoP that answers."""
+        self._heard_at: dict[str, float] = {}
         self._failures: dict[str, tuple[float, str]] = {}
 
     def start(self, stopping: threading.Event) -> None:
@@ -30,17 +31,25 @@ class Watch:
         since, cause = self._failures.get(npop, (None, None))
         return cause if since is not None and time.monotonic() - since > SECOND_CHANCE_S else None
 
+    def packets(self) -> dict[str, tuple[int, int]]:
+        """What each running instance has taken in and sent on, if its N-PoP's report is fresh."""
+        fresh = (n for n, at in list(self._heard_at.items()) if time.monotonic() - at < 1.5 * BEAT_S)
+        pulses = (pulse for npop in fresh for pulse in self.pulses.get(npop, ()))
+        return {pulse.id: pulse.packets for pulse in pulses if pulse.packets and pulse.state == "running"}
+
     def _listen(self, npop: str, stopping: threading.Event) -> None:
         while not stopping.is_set():
             try:
                 report = self._read(npop, BEAT_S, PATIENCE_S)
-            except PlatformError as error:
+            except Exception as error:
                 self.pulses.pop(npop, None)
                 since, _ = self._failures.get(npop, (time.monotonic(), ""))
                 self._failures[npop] = since, str(error)
+                if not isinstance(error, PlatformError):
+                    self._failures[npop] = since, f"N-PoP {npop}: watching it failed: {error!r}"
                 stopping.wait(4 * RETRY_S if self.silence(npop) else RETRY_S)
                 continue
             self._failures.pop(npop, None)
-            if report != self.pulses.get(npop):
-                self.pulses[npop] = report
+            last, self.pulses[npop], self._heard_at[npop] = self.pulses.get(npop), report, time.monotonic()
+            if report != last:
                 self._alarm()

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import hashlib
+import os
+import subprocess
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,6 +20,16 @@ def name_prefix(home: Path) -> str:
     return f"nfvpear-{hashlib.sha256(bytes(home.resolve())).hexdigest()[:10]}-"
 
 
+def _text(file: Path) -> str:
+    return file.read_text().strip() if file.exists() else ""
+
+
+def _set(file: Path, value: str) -> None:
+    """Writing a quota refills it, even with the same value."""
+    if _text(file) != value:
+        file.write_text(value)
+
+
 @dataclass(frozen=True)
 class Hierarchy:
     root: Path
@@ -29,13 +41,17 @@ class Hierarchy:
         group = self.root / name
         group.mkdir(exist_ok=True)
         if self.version == 1:
-            (group / "cpu.cfs_period_us").write_text(str(period))
-            (group / "cpu.cfs_quota_us").write_text(str(quota))
+            _set(group / "cpu.cfs_period_us", str(period))
+            _set(group / "cpu.cfs_quota_us", str(quota))
         else:
             if "cpu" not in (self.root / "cgroup.subtree_control").read_text().split():
                 (self.root / "cgroup.subtree_control").write_text("+cpu")
-            (group / "cpu.max").write_text(f"{quota} {period}")
-        (group / "cgroup.procs").write_text(str(pid))
+            # A container's root has processes of its own, and then its children must be threaded.
+            if _text(group / "cgroup.type") == "domain invalid":
+                (group / "cgroup.type").write_text("threaded")
+            _set(group / "cpu.max", f"{quota} {period}")
+        if str(pid) not in _text(group / ("tasks" if self.version == 1 else "cgroup.threads")).split():
+            (group / "cgroup.procs").write_text(str(pid))
 
     def lift(self, name: str) -> None:
         """Even ending takes CPU, and on a small quota that is slow."""
@@ -64,3 +80,24 @@ def find_hierarchy(mounts: Path = Path("/proc/thread-self/mounts")) -> Hierarchy
         if kind == "cgroup2" and controllers.exists() and "cpu" in controllers.read_text().split():
             return Hierarchy(root, 2)
     return None
+
+
+def hold(name: str, pid: int, cores: float) -> str | None:
+    """Says why the process has no quota, if it has none. It is cheap to repeat."""
+    if not (hierarchy := find_hierarchy()):
+        return "no cgroup has the CPU controller"
+    try:
+        hierarchy.limit(name, pid, cores)
+    except OSError as error:
+        return f"cannot set a quota in {hierarchy.root}: {error.strerror}"
+    return None
+
+
+def trial() -> str | None:
+    """Why a process can't be given a quota here, if it can't."""
+    name = f"nfvpear-trial-{os.urandom(5).hex()}"
+    with subprocess.Popen(["cat"], stdin=subprocess.PIPE) as idle:
+        failure = hold(name, idle.pid, 1)
+    if hierarchy := find_hierarchy():
+        hierarchy.remove(name)
+    return failure

@@ -2,48 +2,62 @@
 
 from __future__ import annotations
 
-import fcntl
 import json
 import os
 import sys
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-from . import counters, interfaces
-from .instances import Instance, Refused, all_instances, folder_name
+from . import counters, interfaces, processes
+from .inspection import inspect
+from .instances import Instance, Refused
+from .npop import NPop
 from .watching import Watcher
 
+_npop, _watcher = cache(NPop), cache(Watcher)
 
-def _answer(runner: Path, watcher: Watcher, request: dict[str, Any]) -> Any:
-    home, verb = runner.parent, request["verb"]
+
+def _answer(runner: Path, request: dict[str, Any]) -> Any:
+    npop, verb = _npop(runner.parent, request["npop"], request["trunk"]), request["verb"]
     if verb == "watch":
-        return watcher.next_report(request["longest_s"])
+        return _watcher(npop).next_report(request["longest_s"])
+    if verb == "inspect":
+        return inspect(npop)
     if verb == "list":
-        return _statuses(home, request.get("counters", False))
+        counts = interfaces.packet_counts()
+        found = {each: status for each in npop.instances() if (status := each.status(counts))}
+        if request.get("counters"):
+            _measure({each: status for each, status in found.items() if status.get("pid")})
+        return list(found.values())
     # The agent of a controller that crashed may still be finishing its last request.
-    lock = os.open(home, os.O_RDONLY)
-    try:
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        return _change(Instance(home, folder_name(request["id"])), runner, request)
-    finally:
-        os.close(lock)
+    with npop.locked():
+        return _change(npop, runner, request)
 
 
-def _statuses(home: Path, with_counters: bool) -> list[dict[str, Any]]:
-    counts = interfaces.packet_counts()
-    found = {each: status for each in all_instances(home) if (status := each.status(counts))}
-    if with_counters:
-        read = counters.read({each.folder: each.counter_names() for each in found if found[each].get("pid")})
-        return [{**status, "counters": read.get(each.folder, {})} for each, status in found.items()]
-    return list(found.values())
+def _measure(statuses: dict[Instance, dict[str, Any]]) -> None:
+    """Reads in the order in which packets move, so that none that is on its way counts as dropped."""
+    names = {}
+    for instance, status in statuses.items():
+        spec, is_empty = instance.spec(), status["packets"] == status["packets_out"]
+        status["unread"] = 0 if is_empty else processes.most_unread(status["pid"])
+        names[instance.folder] = counters.Names(
+            spec.get("counters", []), [] if is_empty else spec.get("queues", [])
+        )
+    readings, counts = counters.read(names), interfaces.packet_counts()
+    for instance, status in statuses.items():
+        unknown = None if names[instance.folder].queues else 0
+        status["counters"], status["queued"] = readings.get(instance.folder, ({}, unknown))
+        if status["queued"] is not None and (sent := instance.packets(counts)[1]) >= status["packets_out"]:
+            status["drops"] = max(0, status["packets"] - status["unread"] - status["queued"] - sent)
 
 
-def _change(instance: Instance, runner: Path, request: dict[str, Any]) -> Any:
-    verb = request["verb"]
+def _change(npop: NPop, runner: Path, request: dict[str, Any]) -> Any:
+    verb, instance = request["verb"], npop.instance(request["id"])
     if verb == "deploy":
-        instance.deploy(request["spec"])
+        instance.deploy({**request["spec"], "owner": npop.owner()}, npop.trunk)
     elif verb == "enable":
-        instance.enable(request["trunk"], runner)
+        instance.enable(npop.trunk, runner)
     elif verb == "disable":
         instance.disable()
     elif verb == "remove":
@@ -57,10 +71,9 @@ def main(argv: list[str]) -> int:
     runner = Path(argv[0]).resolve()
     os.environ["PATH"] += ":/usr/local/bin:/usr/sbin:/sbin"
     os.umask(0o077)  # Parameters may be secrets.
-    watcher = Watcher(runner.parent)
     for line in sys.stdin:
         try:
-            reply = {"result": _answer(runner, watcher, json.loads(line))}
+            reply = {"result": _answer(runner, json.loads(line))}
         except Refused as error:
             reply = {"refused": str(error)}
         except OSError as error:

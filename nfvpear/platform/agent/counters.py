@@ -1,4 +1,4 @@
-"""Reads the Counter elements of running instances, through the control socket that both engines offer."""
+"""Reads running instances' Counter and Queue elements, through the control socket of either engine."""
 
 from __future__ import annotations
 
@@ -9,40 +9,50 @@ import socket
 import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 SOCKET = "control"
 PATIENCE_S = 0.25
 """For all instances together. One that has used up its CPU quota answers within 0.1 s."""
 
-_ANSWER = re.compile(rb"200 Read handler '(\S+)\.(count|byte_count)' OK\r\nDATA (\d+)\r\n")
+_ANSWER = re.compile(rb"200 Read handler '(\S+)\.(count|byte_count|length)' OK\r\nDATA (\d+)\r\n")
 _UNITS = {b"count": "packets", b"byte_count": "bytes"}
 
-Counters = dict[str, dict[str, int]]
+
+class Names(NamedTuple):
+    counters: Sequence[str]
+    queues: Sequence[str]
 
 
-def engine_options(folder: Path, names: Sequence[str]) -> list[str]:
+class Reading(NamedTuple):
+    counters: dict[str, dict[str, int]]
+    """The `packets` and `bytes` of each."""
+    queued: int
+
+
+def engine_options(folder: Path, names: Names) -> list[str]:
     """For an engine that is about to start in `folder`. Only its owner may enter that from now on."""
-    if not names:
+    if not any(names):
         return []
     folder.chmod(0o700)
     (folder / SOCKET).unlink(missing_ok=True)
     return ["--unix-socket", SOCKET]
 
 
-def read(wanted: Mapping[Path, Sequence[str]]) -> dict[Path, Counters]:
-    """The `packets` and `bytes` of the named counters in each instance's folder, if it answers in time."""
+def read(wanted: Mapping[Path, Names]) -> dict[Path, Reading]:
+    """By each instance's folder, if it answers in time."""
     with contextlib.ExitStack() as held:
         asked = {}
         for folder, names in wanted.items():
             with contextlib.suppress(OSError):
-                if names:
+                if any(names):
                     asked[folder] = _ask(held, folder, names)
         deadline = time.monotonic() + PATIENCE_S
         answers = {folder: _answers(link, deadline) for folder, link in asked.items()}
-    return {folder: counters for folder, counters in answers.items() if counters}
+    return {folder: reading for folder, reading in answers.items() if reading}
 
 
-def _ask(held: contextlib.ExitStack, folder: Path, names: Sequence[str]) -> socket.socket:
+def _ask(held: contextlib.ExitStack, folder: Path, names: Names) -> socket.socket:
     link = held.enter_context(socket.socket(socket.AF_UNIX))
     link.setblocking(False)
     handle = os.open(folder, os.O_PATH)
@@ -50,24 +60,28 @@ def _ask(held: contextlib.ExitStack, folder: Path, names: Sequence[str]) -> sock
         link.connect(f"/proc/self/fd/{handle}/{SOCKET}")  # a socket's path has at most 107 bytes
     finally:
         os.close(handle)
-    link.sendall(
-        "".join(f"READ {name}.count\nREAD {name}.byte_count\n" for name in names).encode() + b"QUIT\n"
-    )
+    handlers = [f"{name}.{handler}" for name in names.counters for handler in ("count", "byte_count")]
+    handlers += [f"{name}.length" for name in names.queues]
+    link.sendall("".join(f"READ {handler}\n" for handler in handlers).encode() + b"QUIT\n")
     return link
 
 
-def _answers(link: socket.socket, deadline: float) -> Counters:
+def _answers(link: socket.socket, deadline: float) -> Reading | None:
     said = b""
     try:
         while not said.endswith(b"Goodbye!\r\n"):
             link.settimeout(max(0, deadline - time.monotonic()))
             if not (more := link.recv(1 << 16)):
-                return {}
+                return None
             said += more
     except OSError:
-        return {}
-    counters: Counters = {}
+        return None
+    counters: dict[str, dict[str, int]] = {}
+    queued = 0
     for found in _ANSWER.finditer(said):
         value = said[found.end() : found.end() + int(found[3])]
-        counters.setdefault(found[1].decode(), {})[_UNITS[found[2]]] = int(value)
-    return counters
+        if found[2] == b"length":
+            queued += int(value)
+        else:
+            counters.setdefault(found[1].decode(), {})[_UNITS[found[2]]] = int(value)
+    return Reading(counters, queued)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import hashlib
 import json
 import os
 import shutil
@@ -16,7 +15,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from . import cgroups, counters, interfaces, processes
+from . import cgroups, counters, interfaces, offloads, processes
 
 FORMAT = 1
 START_TIMEOUT_S = 15
@@ -29,26 +28,19 @@ class Refused(Exception):
     """The function itself would not start, so trying again won't help."""
 
 
-def folder_name(instance_id: str) -> str:
-    return hashlib.sha256(instance_id.encode()).hexdigest()[:10]
-
-
-def all_instances(home: Path) -> list[Instance]:
-    return [Instance(home, folder.name) for folder in sorted(home.glob("instances/*"))]
-
-
 class Instance:
     def __init__(self, home: Path, name: str) -> None:
         self.folder = home / "instances" / name
         self.cgroup = cgroups.name_prefix(home) + name
         self.devices = (f"nf{name}i", f"nf{name}o")
 
-    def deploy(self, spec: dict[str, Any]) -> None:
+    def deploy(self, spec: dict[str, Any], trunk: str) -> None:
         """A running instance that differs only in its cores is resized, and keeps running."""
-        unsized = {"format": FORMAT, "cores": None, "fingerprint": None}
-        if (pid := self._pid()) and {**self._read("spec.json"), **unsized} == {**spec, **unsized}:
-            self._write("spec.json", spec)
-            self._limit(pid, spec["cores"])
+        unsized = {"format": FORMAT, "cores": None, "fingerprint": None, "owner": None, "queues": None}
+        if self._pid() and {**self.spec(), **unsized} == {**spec, **unsized}:
+            # A process of release 0.1 may have no socket on which to ask about its queues.
+            self._write("spec.json", {**spec, "queues": self.spec().get("queues", [])})
+            self.maintain(trunk)
             return
         self.disable()
         self.folder.mkdir(parents=True, exist_ok=True)
@@ -72,7 +64,7 @@ class Instance:
         try:
             for device, mac in zip(self.devices, spec["macs"]):
                 interfaces.ensure(device, trunk, mac)
-            self._start(spec, runner)
+            self._start(spec, trunk, runner)
         except BaseException:
             self.disable()
             raise
@@ -87,8 +79,21 @@ class Instance:
         self.disable()
         shutil.rmtree(self.folder, ignore_errors=True)
 
-    def counter_names(self) -> list[str]:
-        return list(self._read("spec.json").get("counters", ()))
+    def spec(self) -> dict[str, Any]:
+        return self._read("spec.json")
+
+    def maintain(self, trunk: str) -> None:
+        """Puts back what others undo: systemd may take the quota away, and a driver turn offloads on."""
+        process = self._read("process.json")
+        if self.pulse().get("state") == "running":
+            warning = self._settle(process["pid"], trunk, self.spec()["cores"])
+            if warning != process["warning"]:
+                self._write("process.json", {**process, "warning": warning})
+
+    def packets(self, counts: dict[str, tuple[int, int]]) -> tuple[int, int]:
+        """Taken in, and sent on."""
+        first, second = (counts.get(device, (0, 0)) for device in self.devices)
+        return first[0] + second[0], first[1] + second[1]
 
     def lift_quota(self) -> None:
         if hierarchy := cgroups.find_hierarchy():
@@ -142,10 +147,12 @@ class Instance:
             while self._pid() and time.monotonic() < deadline:
                 time.sleep(0.005)
 
-    def _start(self, spec: dict[str, Any], runner: Path) -> None:
+    def _start(self, spec: dict[str, Any], trunk: str, runner: Path) -> None:
         click = shutil.which("click")
         program = [click] if click else [sys.executable, "-IS", str(runner)]
-        options = counters.engine_options(self.folder, self.counter_names())
+        options = counters.engine_options(
+            self.folder, counters.Names(spec.get("counters", []), spec.get("queues", []))
+        )
         values = {**spec["params"], "IN": self.devices[0], "OUT": self.devices[1]}
         with (self.folder / "log").open("ab") as log:
             log.truncate(0)
@@ -167,7 +174,7 @@ class Instance:
         self._await_ready(self.devices if spec["two_way"] else self.devices[:1])
         processes.enlarge_buffers(child.pid)
         # Only now, so that a small instance doesn't take long to boot.
-        warning = self._limit(child.pid, spec["cores"])
+        warning = self._settle(child.pid, trunk, spec["cores"])
         engine = "click" if click else "nfvpear-runner"
         self._write("process.json", {**process, "ready": True, "engine": engine, "warning": warning})
 
@@ -183,15 +190,14 @@ class Instance:
             said = (self.folder / "log").read_text(errors="replace").strip()[:2000]
             raise Refused(said or "it ended without a word")
 
-    def _limit(self, pid: int, cores: float) -> str | None:
-        hierarchy = cgroups.find_hierarchy()
-        if not hierarchy:
-            return "is not held to its size: the N-PoP has no cgroup with the CPU controller"
-        try:
-            hierarchy.limit(self.cgroup, pid, cores)
-        except OSError as error:
-            return f"is not held to its size: {error}"
-        return None
+    def _settle(self, pid: int, trunk: str, cores: float) -> str | None:
+        """Sets the quota and the offloads. Returns the warning for its status."""
+        unlimited, merging = cgroups.hold(self.cgroup, pid, cores), offloads.stop_merging(trunk)
+        warnings = (
+            unlimited and f"is not held to its size: {unlimited}",
+            merging and f"may lose TCP: {merging}",
+        )
+        return "; ".join(filter(None, warnings)) or None
 
     def _pid(self) -> int | None:
         process = self._read("process.json")

@@ -3,15 +3,39 @@
 from __future__ import annotations
 
 import contextlib
+import fcntl
+import json
+import socket
+import struct
 import subprocess
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
+
+_SIOCGIFHWADDR = 0x8927
 
 
-def _ip(*arguments: str) -> None:
+def _ip(*arguments: str) -> str:
     done = subprocess.run(["ip", *arguments], capture_output=True, text=True, check=False)
     if done.returncode:
         raise OSError(f"ip {' '.join(arguments)}: {done.stderr.strip()}")
+    return done.stdout
+
+
+def identity(name: str) -> str:
+    """Tells it from an interface of that name elsewhere. Empty if there is none."""
+    try:
+        with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as handle:
+            answer = fcntl.ioctl(handle, _SIOCGIFHWADDR, struct.pack("40s", name.encode()))
+    except OSError:
+        return ""
+    return f"{name} {answer[18:24].hex(':')}"
+
+
+def describe(name: str) -> dict[str, Any]:
+    (found,) = json.loads(_ip("-json", "address", "show", "dev", name))
+    addresses = [each["local"] for each in found["addr_info"] if each.get("scope") == "global"]
+    return {"flags": found["flags"], "mtu": found["mtu"], "addresses": addresses}
 
 
 def ensure(name: str, parent: str, mac: str) -> None:

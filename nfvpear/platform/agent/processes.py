@@ -14,6 +14,7 @@ from pathlib import Path
 
 _PIDFD_OPEN, _PIDFD_GETFD = 434, 438
 _PF_EXITING = 0x4
+LEAST_BYTES_A_PACKET = 512
 _SO_RCVBUFFORCE, _SO_MEMINFO = 33, 55
 _MEMINFO = struct.Struct("9I")
 """The kernel's SK_MEMINFO array: first the bytes queued, last the packets lost to a full buffer."""
@@ -119,6 +120,11 @@ def backlog(pid: int) -> tuple[list[bytes], int]:
                 heads.append(borrowed.recv(128, socket.MSG_PEEK | socket.MSG_DONTWAIT))
                 size += _meminfo(borrowed)[0]
     return heads, size
+
+
+def most_unread(pid: int) -> int:
+    """The kernel tells only how much memory they take."""
+    return backlog(pid)[1] // LEAST_BYTES_A_PACKET
 
 
 def _meminfo(borrowed: socket.socket) -> tuple[int, ...]:

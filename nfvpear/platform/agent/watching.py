@@ -6,17 +6,19 @@ import contextlib
 import os
 import signal
 import time
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from . import interfaces, processes
-from .instances import Instance, all_instances
+from .instances import Instance
+from .npop import NPop
+from .processes import LEAST_BYTES_A_PACKET
 
 LOOK_EVERY_S = 0.05
 STOPPED_S, STALLED_S = 0.3, 2
 """How long a process may be stopped by a signal, and may leave waiting packets unread."""
 LOOKS_BETWEEN_QUEUE_CHECKS = 5
-LEAST_BYTES_A_PACKET, MISCOUNT = 512, 20
+MAINTAIN_EVERY_S = 2
+MISCOUNT = 20
 
 
 class Queues(NamedTuple):
@@ -37,26 +39,37 @@ class Queues(NamedTuple):
 
 
 class Watcher:
-    def __init__(self, home: Path) -> None:
-        self._home = home
+    def __init__(self, npop: NPop) -> None:
+        self._npop, self._maintain_at = npop, 0.0
         self._stuck: dict[int, Queues] = {}
         """By pid, as they were when it last made progress."""
         self._hung: set[int] = set()
         self._last: list[dict[str, Any]] | None = None
         self._looks = 0
+        self._reported: dict[str, Instance] = {}
 
     def next_report(self, longest_s: float) -> list[dict[str, Any]]:
-        """Every instance's `id`, last `pid` and `state`, once that differs from the last report."""
+        """Every instance's `id`, last `pid`, `state` and `packets`, once any but the last has changed."""
         deadline = time.monotonic() + longest_s
+        self._maintain()
         while (report := self._look()) == self._last and time.monotonic() < deadline:
             time.sleep(LOOK_EVERY_S * (1 + len(report) / 25))
         self._last = report
-        return report
+        counts = interfaces.packet_counts()
+        return [{**row, "packets": self._reported[row["id"]].packets(counts)} for row in report]
+
+    def _maintain(self) -> None:
+        if time.monotonic() > self._maintain_at:
+            # Not while an instance is being ended, which would get its quota back.
+            with contextlib.suppress(OSError, KeyError), self._npop.locked(waits=False):
+                self._maintain_at = time.monotonic() + MAINTAIN_EVERY_S
+                for instance in self._npop.instances():
+                    instance.maintain(self._npop.trunk)
 
     def _look(self) -> list[dict[str, Any]]:
         self._looks += 1
-        report = []
-        for instance in all_instances(self._home):
+        report, self._reported = [], {}
+        for instance in self._npop.instances():
             if row := instance.pulse():
                 if row["state"] == "running" and self._looks % LOOKS_BETWEEN_QUEUE_CHECKS == 0:
                     self._end_if_hung(instance, row["pid"])
@@ -64,6 +77,7 @@ class Watcher:
                 elif row["state"] == "died" and row["pid"] in self._hung:
                     row["state"] = "hung"
                 report.append(row)
+                self._reported[row["id"]] = instance
         pids = {row["pid"] for row in report}
         self._hung &= pids
         self._stuck = {pid: since for pid, since in self._stuck.items() if pid in pids}
@@ -88,8 +102,7 @@ def _queues(instance: Instance, pid: int) -> Queues:
     heads, size = processes.backlog(pid)
     if not heads:
         return Queues(time.monotonic())
-    counts = interfaces.packet_counts()
-    received, sent = map(sum, zip(*(counts.get(device, (0, 0)) for device in instance.devices)))
+    received, sent = instance.packets(interfaces.packet_counts())
     return Queues(
         time.monotonic(), False, tuple(heads), size, received - (processes.overflow(pid) or 0), sent
     )

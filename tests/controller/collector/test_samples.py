@@ -16,13 +16,20 @@ from nfvpear.network.openflow.counters import RuleCount
 from nfvpear.network.openflow.tables import Tables
 from nfvpear.network.steering.compiler import Compiler
 from nfvpear.network.steering.rules import Role
-from nfvpear.platform.driver import InstanceStatus, PlatformError
+from nfvpear.platform.driver import Measurement, PlatformError
 
-BEFORE = InstanceStatus(
+BEFORE = Measurement(
     "a", "p", "f", "", pid=5, cpu_seconds=1, packets=100, packets_out=100, overflow=0, clock=10
 )
 AFTER = replace(
-    BEFORE, cpu_seconds=1.25, packets=2100, packets_out=1500, overflow=200, clock=12, memory_bytes=9
+    BEFORE,
+    cpu_seconds=1.25,
+    packets=2100,
+    packets_out=1500,
+    overflow=200,
+    clock=12,
+    memory_bytes=9,
+    drops=600,
 )
 
 
