@@ -2,20 +2,24 @@
 
 import argparse
 import os
+import random
 import signal
 import statistics
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 from typing import Any
 
 import nfvpear
 from nfvpear import bundled
+from nfvpear.controller.restarts import SHORT_LIFE_S
 from nfvpear.lab.faults import Faults
 from nfvpear.lab.lab import Lab, expect, wait_for
-from nfvpear.lab.stream import Stream
+from nfvpear.lab.stream import Stream, Tally
 from nfvpear.lab.vitals import vitals
 from nfvpear.model.scenario import Control, Scenario
+from nfvpear.network.steering.network import known
 
 MIGRATIONS, FAULTS, SURGES, CHAINS = 100, 10, 3, 500
 PACKETS_PER_S, SURGE_PACKETS_PER_S = 5000, 20_000
@@ -73,6 +77,7 @@ def faults() -> None:
             return lab.instances()[0]
 
         def outage(fault: Callable[[], object]) -> float:
+            time.sleep(SHORT_LIFE_S)  # Or an instance would count as one that keeps dying.
             stream = Stream(lab, chain.source, chain.target, tick_s=0.001)
             stream.set(1000)
             time.sleep(0.2)
@@ -115,6 +120,51 @@ def faults() -> None:
         ]
         for what, fault, times in kinds:
             report(f"outage when {what} ({times} times)", spread([outage(fault) for _ in range(times)]))
+
+
+def silent_faults() -> None:
+    """With Open vSwitch's counters as slow as they are by default."""
+    abilene = scenario("abilene")
+    chain = replace(abilene.chains[0], match=None, max_delay_ms=None)
+    with Lab(replace(abilene, chains=(chain,), control=STEADY)) as lab:
+        broken, target = Faults(lab), lab.scenario.host_named[chain.target]
+        broken.vsctl("remove", "Open_vSwitch", ".", "other_config", "max-revalidator")
+
+        def until(kind: str, fault: AbstractContextManager[object], end: str) -> tuple[float, Tally]:
+            seen, stream = len(lab.events(kind)), Stream(lab, chain.source, chain.target, tick_s=0.001)
+            stream.set(1000)
+            time.sleep(2 + random.random())
+            with fault:
+                began = time.monotonic()
+                wait_for(f"a {kind}", lambda: lab.events(kind)[seen:])
+                seconds, ended = time.monotonic() - began, len(lab.events(end))
+            wait_for("its end", lambda: lab.events(end)[ended:] and lab.is_healthy())
+            return seconds, stream.stop()
+
+        def dead_link() -> AbstractContextManager[object]:
+            one, other = max(lab.call("GET", "/v1/placement")["chains"][0]["paths"], key=len)[-2:]
+            link = lab.scenario.link_of[one, other]
+            return broken.black_hole(one, known(link.ports)[link.between.index(one)])
+
+        def dead_npop_port() -> AbstractContextManager[object]:
+            npop = lab.scenario.npop_named[lab.instances()[0]["npop"]]
+            return broken.black_hole(npop.switch, known(npop.port))
+
+        @contextmanager
+        def new_mac() -> Iterator[None]:
+            change = "ip", "link", "set", f"{target.name}-eth0", "address"
+            lab.run(target.name, *change, "02:00:00:00:77:77")
+            yield
+            lab.run(target.name, *change, known(target.mac))
+
+        outages = [until("failover", dead_link(), "recovery")[1].outage_s for _ in range(FAULTS)]
+        report(f"outage when a link keeps its carrier and loses all ({FAULTS} times)", spread(outages))
+        for what, fault in (
+            ("packets vanish before an N-PoP", dead_npop_port),
+            ("a host's MAC changes", new_mac),
+        ):
+            times = [until("fault", fault(), "cleared")[0] for _ in range(FAULTS)]
+            report(f"until it is reported that {what} ({FAULTS} times)", spread(times))
 
 
 def crowd() -> None:
@@ -161,7 +211,7 @@ def surges() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (migrations, faults, crowd, surges)}
+    parts = {part.__name__: part for part in (migrations, faults, silent_faults, crowd, surges)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"{', '.join(parts)} (all)")
     print("| what | measured |\n| --- | --- |")

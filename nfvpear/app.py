@@ -22,7 +22,9 @@ class NfvPear(SwitchApp):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(find_site(settings.scenario_file()), *args, **kwargs)
         self._cleanup, self._tls = ExitStack(), settings.rest_tls()
-        self._controller = assemble(self.site, self.tables, settings.platform_url(), self._cleanup)
+        self._controller = assemble(
+            self.site, self.tables, self.links, settings.platform_url(), self._cleanup
+        )
         self._listener = listen("REST", self.CONF.wsapi_host, self.CONF.wsapi_port)
 
     def start(self) -> None:

@@ -10,7 +10,10 @@ from nfvpear.controller.collector.collector import Collector
 from nfvpear.controller.collector.history import History
 from nfvpear.controller.collector.watch import Watch
 from nfvpear.controller.controller import Controller
+from nfvpear.controller.delivery.monitor import DeliveryMonitor
+from nfvpear.controller.delivery.probes import Probes
 from nfvpear.controller.fleet import Fleet
+from nfvpear.controller.flushing import Flusher
 from nfvpear.controller.journal import MOST_EVENTS, Journal
 from nfvpear.controller.loop import Loop
 from nfvpear.controller.mender import Mender
@@ -24,8 +27,10 @@ from nfvpear.controller.scaling.scaler import Scaler
 from nfvpear.controller.solver_process import SolverProcess
 from nfvpear.controller.views import Views
 from nfvpear.model.scenario import Scenario
+from nfvpear.network.openflow.links import LinkMonitor
 from nfvpear.network.openflow.tables import Tables
 from nfvpear.network.site import Site
+from nfvpear.network.steering.probes import probe_rules
 from nfvpear.platform.client import PlatformClient
 from nfvpear.platform.driver import Driver, Probe
 from nfvpear.platform.process_driver import ProcessDriver
@@ -35,7 +40,9 @@ from nfvpear.system import storage
 log = logging.getLogger(__name__)
 
 
-def assemble(site: Site, tables: Tables, platform_url: str | None, cleanup: ExitStack) -> Controller:
+def assemble(
+    site: Site, tables: Tables, links: LinkMonitor, platform_url: str | None, cleanup: ExitStack
+) -> Controller:
     """From its real parts. Its loop is not yet started. What must be closed goes onto `cleanup`."""
     taken = f"another controller is already using {site.folder}"
     cleanup.enter_context(closing(storage.FolderLock(site.folder, taken)))
@@ -45,7 +52,9 @@ def assemble(site: Site, tables: Tables, platform_url: str | None, cleanup: Exit
     log.info("the NFV platform is at %s", platform_url)
     # Connections of its own: measuring never waits behind an instance that is starting.
     probe = ProcessDriver(site)
-    return connect(site.scenario, site.folder, solver, PlatformClient(platform_url), probe, tables, cleanup)
+    return connect(
+        site.scenario, site.folder, solver, PlatformClient(platform_url), probe, tables, cleanup, links
+    )
 
 
 def connect(
@@ -56,7 +65,9 @@ def connect(
     probe: Probe,
     tables: Tables,
     cleanup: ExitStack,
+    links: LinkMonitor | None = None,
 ) -> Controller:
+    """Without `links`, it sends no probes."""
     state_file = StateFile(folder / "state.json")
     stored = state_file.load()
     events, metrics = History(folder / "events.json", "events"), History(folder / "metrics.json", "samples")
@@ -68,11 +79,16 @@ def connect(
     watch = Watch(scenario.npop_named, probe.watch, alarm.set)
     catalogue, fleet = Catalogue(scenario), Fleet(scenario, platform, watch.silence)
     planning, journal = Planning(scenario, catalogue, solver), Journal(partial(events.add, keep=MOST_EVENTS))
-    reconciler = Reconciler(
-        planning, Provisioner(scenario, catalogue, fleet, tables), stored, state_file, journal
-    )
-    operations = Operations(planning, reconciler, Scaler(planning))
     collector = Collector(scenario, probe.measure, tables, metrics)
-    mender = Mender(scenario, operations, fleet, tables, watch)
+    flusher = Flusher(links, collector.statuses, fleet.answers)
+    provisioner = Provisioner(
+        scenario, catalogue, fleet, tables, flusher, probe_rules(scenario) if links else ()
+    )
+    reconciler = Reconciler(planning, provisioner, stored, state_file, journal)
+    operations = Operations(planning, reconciler, Scaler(planning))
+    probes = Probes(scenario, links) if links else None
+    delivery = DeliveryMonitor(scenario, tables, probes, watch.packets, partial(journal.record, "fault"))
+    mender = Mender(scenario, operations, fleet, tables, watch, links, delivery)
     loop = Loop(operations, mender, collector, alarm, partial(events.write, if_due=True))
-    return Controller(operations, Views(planning, reconciler, collector, events, tables.absent), loop, fleet)
+    views = Views(planning, reconciler, collector, events, tables.absent, delivery.faults)
+    return Controller(operations, views, loop, fleet)

@@ -9,6 +9,7 @@ from typing import TypeVar
 
 from nfvpear.controller.network import CannotStart, Outcome, WontStart
 from nfvpear.controller.planner.changes import Change
+from nfvpear.controller.restarts import Restarts
 from nfvpear.model.scenario import Scenario
 from nfvpear.platform import configs
 from nfvpear.platform.client import PlatformDown
@@ -36,6 +37,7 @@ class Fleet:
         self._sure: set[str] = set()
         """The N-PoPs that need not be asked again."""
         self._fates: dict[str, str] = {}
+        self.restarts = Restarts()
         self.has_surplus = False
         """Whether something that should be gone may still be there."""
 
@@ -65,7 +67,9 @@ class Fleet:
 
     def doubt(self, reports: Mapping[str, Iterable[Pulse]]) -> None:
         """Believes the worst of the reports, until their N-PoPs have been asked."""
-        self._fates |= self.deaths(reports)
+        for key, fate in self.deaths(reports).items():
+            self._fates[key] = fate
+            self.restarts.died(key)
         for npop, report in reports.items():
             running, known = (
                 {pulse.id for pulse in report if pulse.state == "running"},
@@ -94,15 +98,19 @@ class Fleet:
         failures = {
             s.id: unreachable[s.npop] for s in specs if s.npop in unreachable and not self._running(s)
         }
+        for spec in specs:
+            if objection := self.restarts.objection(spec.id):
+                failures[spec.id] = CannotStart(spec.npop, f"{spec.id} on {spec.npop}: {objection}")
         for key in failures.keys() & essential:
             raise failures[key]
-        due = [spec for spec in specs if spec.npop not in unreachable and self._is_due(spec)]
+        due = [s for s in specs if s.npop not in unreachable and s.id not in failures and self._is_due(s)]
         done = []
         for spec, error in self._each(due, self._start):
             if error:
                 failures[spec.id] = error
             else:
                 fate = self._fates.get(spec.id)
+                self.restarts.started(spec.id)
                 done.append(Change("start", spec.id, f"it had {fate}" if fate else "it was not running"))
         self._fates = {key: fate for key, fate in self._fates.items() if key in failures}
         for key in failures.keys() & essential:
@@ -112,6 +120,7 @@ class Fleet:
     def clear_away(self, specs: Collection[InstanceSpec], npops: Collection[str]) -> list[Change]:
         """On those N-PoPs, removes every other instance, and shrinks those that are too large."""
         unreachable = self._survey(npops)
+        self.restarts.keep({spec.id for spec in specs})
         wanted = {(spec.npop, spec.id) for spec in specs}
         found = [status for npop in npops if npop in self._sure for status in self._known[npop].values()]
         surplus = [status for status in found if (status.npop, status.id) not in wanted]

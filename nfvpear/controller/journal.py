@@ -1,6 +1,7 @@
 """Says what changed and why: as events, in the log, and as counts."""
 
 import logging
+import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -23,6 +24,7 @@ class Journal:
         """Events since the controller started."""
         self.actions: Counter[str] = Counter()
         self.seconds = 0.0
+        self._lock = threading.Lock()
 
     def record(
         self, trigger: Trigger, kind: str, reason: str, changes: Sequence[Change] = (), seconds: float = 0
@@ -30,9 +32,10 @@ class Journal:
         if reset := [change.subject for change in changes if change.action == "reset"]:
             reason += f"; the connections of {', '.join(dict.fromkeys(reset))} were reset"
         # Replaced whole, since other threads read them.
-        self.kinds = self.kinds + Counter([kind])
-        self.actions = self.actions + Counter(change.action for change in changes)
-        self.seconds += seconds
+        with self._lock:
+            self.kinds = self.kinds + Counter([kind])
+            self.actions = self.actions + Counter(change.action for change in changes)
+            self.seconds += seconds
         self._keep(
             {
                 "time": datetime.fromtimestamp(self._clock(), UTC).isoformat(timespec="milliseconds"),

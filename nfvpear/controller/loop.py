@@ -11,14 +11,17 @@ from typing import Any, TypeVar
 
 from nfvpear.controller.collector.collector import Collector
 from nfvpear.controller.collector.samples import Sample
+from nfvpear.controller.delivery.losses import READ_EVERY_S
 from nfvpear.controller.mender import Mender
 from nfvpear.controller.operations import Operations
 from nfvpear.errors import NfvpearError
+from nfvpear.network.openflow.links import ROUND_S
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
 IDLE_S = 0.1
-AUDIT_EVERY_S = 0.5
+MOST_CPU_SHARE = 0.1
+"""For the audit, and for the probes. On a large network, or a slow machine, they run less often."""
 START_PATIENCE_S = 30
 
 
@@ -39,17 +42,23 @@ class Loop:
         self._started, self._stopping = threading.Event(), threading.Event()
         self._adapted_at = 0.0
         self._last_warning = ""
+        self._helpers: list[threading.Thread] = []
         self._thread = threading.Thread(target=self._run, name="loop", daemon=True)
 
     def start(self) -> None:
         self._mender.watch.start(self._stopping)
         self._thread.start()
         interval_s = self._operations.planning.scenario.control.interval_s
-        for name, every_s, work in (
-            ("measure", interval_s, self._measure),
-            ("audit", AUDIT_EVERY_S, self._mender.audit),
-        ):
-            threading.Thread(target=self._repeat, args=(every_s, work), name=name, daemon=True).start()
+        chores = [
+            ("measure", interval_s, 1.0, self._measure),
+            ("audit", READ_EVERY_S, MOST_CPU_SHARE, self._mender.audit),
+        ]
+        if links := self._mender.links:
+            chores.append(("link probes", ROUND_S, MOST_CPU_SHARE, links.round))
+        for name, *chore in chores:
+            thread = threading.Thread(target=self._repeat, args=chore, name=name, daemon=True)
+            thread.start()
+            self._helpers.append(thread)
 
     def stop(self, patience_s: float) -> None:
         """Lets a change under way finish. If it can't, the next start finishes it."""
@@ -68,6 +77,9 @@ class Loop:
 
     def problems(self) -> list[str]:
         """How the network differs from the stored state, right now."""
+        threads = [*self._helpers, *self._mender.watch.threads, self._thread] if self._is_running() else []
+        if dead := sorted({thread.name for thread in threads if not thread.is_alive()}):
+            return [f"the controller's {name} thread has ended; see its log, and restart it" for name in dead]
         if problems := self._mender.problems():
             return problems
         placement, down = self._operations.state.placement, self._reconciler.down
@@ -79,12 +91,23 @@ class Loop:
             for key in sorted(missing - running)
         ]
 
-    def _repeat(self, every_s: float, work: Callable[[], None]) -> None:
+    def warnings(self) -> list[str]:
+        """What an operator should know, though packets flow."""
+        statuses = self._collector.last_statuses.values()
+        return self._mender.warnings() + [
+            f"instance {s.id} on {s.npop} {s.warning}" for s in statuses if s.warning
+        ]
+
+    def _is_running(self) -> bool:
+        return bool(self._helpers) and not self._stopping.is_set()
+
+    def _repeat(self, every_s: float, cpu_share: float, work: Callable[[], None]) -> None:
         self._started.wait()
         while not self._stopping.is_set():
-            began = time.monotonic()
+            began, cpu_before = time.monotonic(), time.thread_time()
             self._attempt(work)
-            self._stopping.wait(max(every_s / 2, began + every_s - time.monotonic()))
+            period_s = max(every_s, (time.thread_time() - cpu_before) / cpu_share)
+            self._stopping.wait(max(every_s / 2, began + period_s - time.monotonic()))
 
     def _measure(self) -> None:
         current = self._reconciler.current

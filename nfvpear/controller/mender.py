@@ -6,12 +6,15 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from nfvpear.controller.collector.watch import Watch
+from nfvpear.controller.delivery.monitor import DeliveryMonitor
 from nfvpear.controller.fleet import Fleet
 from nfvpear.controller.health import Health
 from nfvpear.controller.operations import Operations
+from nfvpear.controller.planner.changes import Change
 from nfvpear.controller.planner.outages import Outages
 from nfvpear.errors import NfvpearError
 from nfvpear.model.scenario import Scenario
+from nfvpear.network.openflow.links import LinkMonitor
 from nfvpear.network.openflow.tables import Tables
 from nfvpear.platform.driver import Pulse
 
@@ -41,11 +44,19 @@ class _Pacer:
 
 class Mender:
     def __init__(
-        self, scenario: Scenario, operations: Operations, fleet: Fleet, tables: Tables, watch: Watch
+        self,
+        scenario: Scenario,
+        operations: Operations,
+        fleet: Fleet,
+        tables: Tables,
+        watch: Watch,
+        links: LinkMonitor | None,
+        delivery: DeliveryMonitor,
     ) -> None:
         self._operations, self._reconciler = operations, operations.reconciler
-        self._fleet, self._tables, self.watch, self.audit = fleet, tables, watch, tables.audit
-        self._health = Health(scenario, tables.port_is_up, watch)
+        self._fleet, self._tables, self.watch, self.links = fleet, tables, watch, links
+        self._delivery, self._start_failure = delivery, ""
+        self._health = Health(scenario, tables.port_is_up, watch, links)
         self._pacers: defaultdict[str, _Pacer] = defaultdict(_Pacer)
         self._grace_ends = time.monotonic() + SWITCH_GRACE_S
         self._seen = Outages()
@@ -53,8 +64,27 @@ class Mender:
         self._reconciler.interrupted = self._has_new_fault
 
     def problems(self) -> list[str]:
-        if absent := self._tables.absent():
-            return [f"switch {name} is not connected" for name in absent]
+        absent = [f"switch {name} is not connected" for name in self._tables.absent()]
+        if not self._reconciler.has_started:
+            return absent + self._tables.strangers() + self._start_problems(bool(absent))
+        # A switch that is missed has most likely come back under another id.
+        differences = absent + self._tables.strangers() if absent else self._differences()
+        return differences + [str(fault) for fault in self._delivery.faults()]
+
+    def warnings(self) -> list[str]:
+        return [] if self._tables.absent() else self._tables.strangers()
+
+    def audit(self) -> None:
+        current = self._reconciler.current
+        self._delivery.check(current.state.placement, current.rules)
+
+    def _start_problems(self, awaits_switches: bool) -> list[str]:
+        if awaits_switches and time.monotonic() < self._grace_ends:
+            return []
+        failure = [f"the last try to start failed: {self._start_failure}"] if self._start_failure else []
+        return [str(self._reconciler.trouble), *failure]
+
+    def _differences(self) -> list[str]:
         if trouble := self._reconciler.trouble or self._reconciler.unsaved:
             return [trouble]
         if news := self._seen.news_since(self._operations.state.outages):
@@ -66,17 +96,42 @@ class Mender:
         outages = self._seen = self._health.outages(known)
         if not reconciler.has_started:
             if not self._tables.absent() or time.monotonic() > self._grace_ends:
-                self._pacers["start"].run([outages], lambda: reconciler.start(outages))
+                self._pacers["start"].run([outages], lambda: self._start(outages))
             return
         self._pacers["heal"].run(outages != known and [outages], lambda: self._heal(known, outages))
+        self._restore_altered_rules()
         doubts, unread = self._lasting_doubts(), self._tables.unknown()
-        is_unsettled = bool(reconciler.trouble or reconciler.has_leftovers or reconciler.down)
-        complaint = doubts, unread, self._fleet.has_surplus, is_unsettled, self._tables.losses
-        self._pacers["repair"].run(any(complaint[:-1]) and complaint, lambda: self._repair(doubts))
+        is_unsettled = bool(
+            reconciler.trouble or reconciler.has_leftovers or reconciler.down or self._tables.refused
+        )
+        complaint: tuple[object, ...] = (
+            doubts,
+            unread,
+            self._fleet.has_surplus,
+            is_unsettled,
+            self._tables.losses,
+        )
+        complaint += (self._fleet.restarts.due(),)
+        self._pacers["repair"].run(any(complaint[:4]) and complaint, lambda: self._repair(doubts))
         self._pacers["save"].run(reconciler.unsaved, reconciler.save_again)
-        self._pacers["replace"].run(set(reconciler.down), self._operations.replace_down)
+        # One that keeps dying would do so anywhere.
+        lost = sorted(reconciler.down.keys() - self._fleet.restarts.paused)
+        self._pacers["replace"].run(lost, lambda: self._operations.replace_down(lost))
         state = self._operations.state
         self._pacers["admit"].run(not reconciler.trouble and state.degraded, self._operations.retry_degraded)
+
+    def _start(self, outages: Outages) -> None:
+        try:
+            self._reconciler.start(outages)
+        except Exception as error:
+            self._start_failure = str(error) or repr(error)
+            raise
+
+    def _restore_altered_rules(self) -> None:
+        if self._tables.has_suspects and (switches := self._tables.restore()):
+            changes = [Change("rewrite", name, "its rules had been altered") for name in switches]
+            reason = "; ".join(f"{change.subject}: {change.detail}" for change in changes)
+            self._reconciler.journal.record("fault", "repair", reason, changes)
 
     def _heal(self, known: Outages, outages: Outages) -> None:
         try:

@@ -55,7 +55,7 @@ class Network(Protocol):
         """Starts what is missing, from wherever things stand, and puts traffic on the wanted routes.
 
         It fails if an `essential` instance won't run; any other is only reported. With `whole`, it also
-        fails, before it acts, if a switch that it must change is away.
+        fails, before it acts, if a switch that it must change is away, and it fails if one refuses a rule.
         """
 
     def retire(self, wanted: Deployment, interrupted: Callable[[], bool]) -> list[Change] | None:

@@ -126,9 +126,9 @@ class Operations:
         plan = partial(self._with_waiting_admitted, self.state, RETRY_TIME_LIMIT_S)
         self._mend(plan, "recovery", "there is room again")
 
-    def replace_down(self) -> None:
+    def replace_down(self, lost: list[str]) -> None:
         """Starts elsewhere the instances that can't be started again where they were."""
-        state, lost = self.state, sorted(self.reconciler.down)
+        state = self.state
         homes = {state.placement.instance_named[key].npop for key in lost}
 
         def plan(shunned: Collection[str]) -> State:

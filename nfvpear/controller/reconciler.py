@@ -18,6 +18,7 @@ from nfvpear.errors import Conflict, NfvpearError
 log = logging.getLogger(__name__)
 FAILURES = (NfvpearError, OSError)
 REMEMBERED_FAILURES = 50
+PLACING = "waiting for the optimiser to place the chains"
 
 
 class Reconciler:
@@ -28,7 +29,7 @@ class Reconciler:
         self.current = Deployment(stored)
         self.has_started = False
         self._failures: list[str] = []
-        self.trouble: str | None = "starting"
+        self.trouble: str | None = "waiting for the controller's first look at the network"
         """Why the network may differ from the state."""
         self.down: Mapping[str, str] = {}
         """Why each instance that could not be brought back could not."""
@@ -49,10 +50,15 @@ class Reconciler:
             # An algorithm that refuses the scenario says so now, and not at each request.
             planning.replan(wanted)
         while True:
-            state, placement = wanted, wanted.placement
+            state, placement, self.trouble = wanted, wanted.placement, PLACING
             unusable = any(instance.function in planning.catalogue.broken for instance in placement.instances)
             if unusable or len(placement.chains) != len(wanted.chains) or planning.faults(wanted):
                 state = planning.replan(wanted)
+            npops = ", ".join(sorted({instance.npop for instance in state.placement.instances}))
+            self.trouble = (
+                f"waiting for the instances on {npops} to start, and for " if npops else "waiting for "
+            )
+            self.trouble += "the switches to take their rules"
             state = self._checked(self._with_outdated_replaced(state).following(stored))
             try:
                 done = self._enact(Schedule((state,)), "start", insists)
@@ -66,6 +72,7 @@ class Reconciler:
                     planning.catalogue.broken[error.function] = str(error)
                 else:
                     insists = False
+        self.trouble = "waiting for old routes to drain, and for what is left over to be removed"
         self._clear_up()
         self.has_started = True
         restarted = [

@@ -9,6 +9,7 @@ from typing import Any
 from nfvpear.controller.collector.collector import Collector
 from nfvpear.controller.collector.history import History
 from nfvpear.controller.collector.samples import ChainRate
+from nfvpear.controller.delivery.faults import Fault
 from nfvpear.controller.planner.outages import what_is_left
 from nfvpear.controller.planner.planning import Planning
 from nfvpear.controller.planner.state import State
@@ -53,10 +54,11 @@ class Views:
         collector: Collector,
         events: History,
         absent_switches: Callable[[], Collection[str]] = list,
+        faults: Callable[[], list[Fault]] = list,
     ) -> None:
         self.scenario, self._planning, self._reconciler = planning.scenario, planning, reconciler
         self._collector, self._events, self._absent_switches = collector, events, absent_switches
-        self._last_digest = _Digest(planning, State())
+        self._last_digest, self._faults = _Digest(planning, State()), faults
 
     @property
     def _digest(self) -> _Digest:
@@ -112,9 +114,9 @@ class Views:
         }
 
     def chains(self) -> list[Json]:
-        digest = self._digest
+        digest, faults = self._digest, self._fault_of_chain()
         return [
-            chain | {"status": self._status(digest.state, chain, digest.routes.get(chain["id"]))}
+            chain | {"status": self._status(digest.state, chain, digest.routes.get(chain["id"]), faults)}
             for chain in digest.chains
         ]
 
@@ -126,9 +128,17 @@ class Views:
         plain: Json = to_plain(chain)
         if route := to_plain(state.placement.route_of.get(chain.id)):
             del route["id"]
-        return plain | {"status": self._status(state, plain, route)}
+        return plain | {"status": self._status(state, plain, route, self._fault_of_chain())}
 
-    def _status(self, state: State, chain: Json, route: Json | None) -> Json:
+    def faults(self) -> list[Json]:
+        return [vars(fault) for fault in self._faults()]
+
+    def _fault_of_chain(self) -> dict[str, Fault]:
+        """The worst of each."""
+        faults = sorted(self._faults(), key=lambda fault: fault.stops_chains)
+        return {chain: fault for fault in faults for chain in fault.chains}
+
+    def _status(self, state: State, chain: Json, route: Json | None, faults: dict[str, Fault]) -> Json:
         placement, key = state.placement, chain["id"]
         if not route:
             reasons = (no.reason for no in placement.rejected if no.id == key)
@@ -138,6 +148,10 @@ class Views:
         if winner := self._reconciler.current.rules.hidden.get(key):
             advice = "change `match` or `priority`"
             status["warning"] = f"chain {winner} wins all of this chain's traffic; {advice}"
+        if fault := faults.get(key):
+            status |= (
+                {"state": "down", "reason": fault.cause} if fault.stops_chains else {"warning": fault.cause}
+            )
         if chain.get("paused"):
             status |= {"state": "paused", "reason": "its traffic is dropped, as `paused` asks"}
         if down := self._reconciler.down:

@@ -51,6 +51,16 @@ class Faults:
             self.wires.set(one, other, is_up=True)
 
     @contextlib.contextmanager
+    def black_hole(self, switch: str, port: int) -> Iterator[None]:
+        """The port keeps its carrier, and sends nothing."""
+        device = f"{self.wires.bridge(switch)}-eth{port}"
+        self.wires.among_switches("tc", "qdisc", "replace", "dev", device, "root", "pfifo", "limit", "0")
+        try:
+            yield
+        finally:
+            self.wires.among_switches("tc", "qdisc", "delete", "dev", device, "root")
+
+    @contextlib.contextmanager
     def frozen(self, npop: str) -> Iterator[None]:
         """Every process on the N-PoP stands still, so it neither answers nor forwards."""
         pids = self._processes_on(npop)

@@ -1,18 +1,25 @@
 """Faults, on a fake platform and switches. tests/live/test_live_faults.py has them on real ones."""
 
 import json
+import queue
 from copy import deepcopy
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from support.scenarios import chain, links
+from support.fake_platform import FakePlatform
+from support.fake_switches import FakeSwitches
+from support.rig import Rig
+from support.scenarios import chain, line, links
 
 from nfvpear.controller import health, mender
 from nfvpear.controller.collector import watch
 from nfvpear.controller.planner.state_file import StateFile
+from nfvpear.errors import NfvpearError
 from nfvpear.lab.lab import wait_for
 from nfvpear.network.openflow.connections import SwitchError
 from nfvpear.network.steering.rules import Role
+from nfvpear.optimizer.solve import optimize
 
 TWO_NPOPS = [{"name": f"p{n}", "switch": "s2", "cpu": 100} for n in (1, 2)]
 TRIANGLE = links("s1", "s2", "s3", "s1")
@@ -228,3 +235,67 @@ def test_the_state_of_the_first_release_opens_whole(start, tmp_path):
     was, now = json.loads(released), json.loads((tmp_path / "state.json").read_text())
     assert now.items() >= was.items()
     assert StateFile(tmp_path / "state.json").load().demands["web"].cpu == (40,)
+
+
+def test_a_rule_that_a_switch_refuses_holds_up_no_other_chain(start):
+    switches, chains = (
+        FakeSwitches(["s1", "s2", "s3"], []),
+        [chain(), chain("odd", match={"protocol": "udp"})],
+    )
+    switches.refuses = lambda rule: rule.match.get("ip_proto") == 17
+    rig = start(switches=switches, chains=chains)
+    assert rig.chains() == {"web": "running", "odd": "down"}
+    assert "chain odd: switch s1 refuses a rule: it is odd" in rig.http.get("/healthz").json()["problems"]
+    assert rig.http.post("/v1/chains", json=chain("more", match={"protocol": "tcp"})).status_code == 201
+    another = chain("odder", match={"protocol": "udp", "dst_port": 7})
+    assert rig.http.post("/v1/chains", json=another).status_code == 503
+    switches.refuses = lambda rule: False
+    wait_for("another try", lambda: rig.http.get("/healthz").ok)
+    assert set(rig.chains().values()) == {"running"}
+
+
+def test_a_controller_that_is_starting_says_what_it_waits_for(tmp_path):
+    answers = queue.Queue()
+
+    def solver(*problem):
+        if failure := answers.get():
+            raise NfvpearError(failure)
+        return optimize(*problem)
+
+    def problems():
+        return rig.http.get("/healthz").json()["problems"]
+
+    rig = Rig(tmp_path, line(), solver=solver, starts=False)
+    rig.loop.start()
+    wait_for("the wait", lambda: problems() == ["waiting for the optimiser to place the chains"])
+    answers.put("the optimiser ran far past its time limit")
+    wait_for("the cause", lambda: "far past its time limit" in problems()[-1])
+    answers.put(None)
+    wait_for("health", lambda: not problems())
+    rig.loop.stop(5)
+    rig.stop()
+
+
+def test_a_surprise_in_watching_an_npop_is_reported_and_outlived(start):
+    platform, surprises = FakePlatform(), [KeyError("odd")]
+    usual = platform.watch
+
+    def watch_npop(*arguments):
+        if surprises:
+            raise surprises[0]
+        return usual(*arguments)
+
+    platform.watch = watch_npop
+    rig = start(platform)
+    wait_for("the cause", lambda: "KeyError('odd')" in rig.http.get("/v1/chains").text)
+    surprises.clear()
+    wait_for("the chain", lambda: rig.chains() == {"web": "running"})
+
+
+def test_an_instances_warning_is_shown_with_the_health(start):
+    rig = start()
+    rig.platform.instances["firewall-1"] = replace(
+        rig.platform.instances["firewall-1"], warning="has no quota"
+    )
+    warnings = wait_for("the warning", lambda: rig.http.get("/healthz").json().get("warnings"))
+    assert warnings == ["instance firewall-1 on p2 has no quota"]

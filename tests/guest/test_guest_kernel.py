@@ -3,15 +3,16 @@
 import re
 import subprocess
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import pytest
+import requests
 from support.live import STEADY, assert_nothing_left, footprint
 from support.scenarios import chain, line, links
 
 from nfvpear import bundled
-from nfvpear.lab.lab import Lab, wait_for
+from nfvpear.lab.lab import START_PATIENCE_S, Lab, wait_for
 from nfvpear.lab.stream import Stream
 
 pytestmark = pytest.mark.live
@@ -39,6 +40,11 @@ def cgroup_options():
     return re.search(r"cgroup2 \S+ cgroup2 (\S+)", Path("/proc/mounts").read_text())[1]
 
 
+def has_started(lab):
+    with suppress(requests.ConnectionError):
+        return "starting" not in lab.request("GET", "/healthz").json()
+
+
 @pytest.fixture(scope="module")
 def lab():
     """`web` crosses the long link to its firewall, which can run on p2 or p3. `pool` stays on s1."""
@@ -52,19 +58,34 @@ def lab():
         functions=[
             {"name": "firewall", "sizes": [{"cpu": 25}], "only_on": ["p2", "p3"]},
             {"name": "monitor", "sizes": [{"cpu": 25}], "only_on": ["p1"]},
+            {"name": "nat", "sizes": [{"cpu": 25}], "only_on": ["p1"]},
         ],
-        chains=[chain(), chain("pool", "h1", "h2", ["monitor"], cpu=50, symmetric=True)],
+        chains=[
+            chain(),
+            chain("pool", "h1", "h2", ["monitor"], cpu=50, symmetric=True),
+            chain("tracked", "h2", "h3", ["nat"]),
+        ],
         control=STEADY | {"interval_s": 3},
     )
     before = footprint(), cgroup_options()
     with ExitStack() as cleanup:
-        lab = cleanup.enter_context(Lab(scenario))
+        lab = cleanup.enter_context(Lab(scenario, start_controller=False))
+        lab.start_manager(["nfvpear.app"])
+        wait_for("the start", lambda: has_started(lab), START_PATIENCE_S)
         lab.before, lab.close = before, cleanup.close
         yield lab
 
 
 def firewall(lab):
     return next(each for each in lab.measured_instances() if each["function"] == "firewall")
+
+
+def test_a_chain_that_needs_what_this_kernel_lacks_holds_up_no_other(lab):
+    statuses = {each["id"]: each["status"] for each in lab.call("GET", "/v1/chains")}
+    lab.call("DELETE", "/v1/chains/tracked")
+    assert "connection track" in statuses.pop("tracked")["reason"]
+    assert [status["state"] for status in statuses.values()] == ["running", "running"]
+    wait_for("health", lab.is_healthy, PATIENCE_S)
 
 
 def test_a_chain_filters_on_the_kernel_datapath(lab):

@@ -38,6 +38,8 @@ class Health(_Answer):
     problems: list[str]
     starting: bool | None = None
     """Present until the scenario's chains have been deployed or rejected."""
+    warnings: list[str] | None = None
+    """What is amiss, though packets flow."""
 
 
 @dataclass(frozen=True, kw_only=True)

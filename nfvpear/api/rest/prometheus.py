@@ -27,7 +27,7 @@ INSTANCE_LOADS: dict[str, tuple[str, Measure]] = {
     "instance_cpu_ratio": ("CPU used, over its size", lambda row: row["cpu_percent"] / 100),
     "instance_memory_bytes": ("Resident memory", lambda row: row["memory_bytes"]),
     "instance_packets_total": ("Packets taken in", lambda row: row["packets"]),
-    "instance_drops_total": ("Packets taken in and not sent on", lambda row: row["drops"]),
+    "instance_drops_total": ("Packets filtered, or lost to overload", lambda row: row["drops"]),
     "instance_lost_packets_per_second": ("Packets lost to overload", lambda row: row["lost_per_s"]),
 }
 COUNTERS: dict[str, tuple[str, Measure]] = {
@@ -85,6 +85,7 @@ class _Collector:
         yield from _families(SWITCHES, network["switches"], switch="name")
         yield from _links(network["links"])
         yield from _chains(self._views.chains())
+        yield from _faults(self._views.faults())
         yield from _work(self._views.totals())
         yield from ProcessCollector(registry=None).collect()
 
@@ -102,6 +103,13 @@ def _instances(instances: list[Json], loads: dict[str, Json], counters: dict[str
         for name, count in counters.get(instance["id"], {}).items()
     ]
     yield from _families(COUNTERS, counts, **labels, counter="counter")
+
+
+def _faults(faults: list[Json]) -> Iterator[Metric]:
+    series = {(each["kind"], each["place"], chain) for each in faults for chain in each["chains"] or [""]}
+    rows = [dict(zip(("kind", "place", "chain"), labels, strict=True)) for labels in sorted(series)]
+    meaning = "A place where packets vanish, or may skip a function"
+    yield from _families({"fault": (meaning, lambda _: 1)}, rows, kind="kind", place="place", chain="chain")
 
 
 def _work(totals: Json) -> Iterator[Metric]:

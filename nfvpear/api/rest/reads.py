@@ -22,12 +22,12 @@ def add_routes(api: FastAPI, controller: Controller) -> None:
 
     @api.get("/healthz", **operation("Health", "state", answers.Health, {503: UNHEALTHY}))
     def health() -> Response:
-        """Whether switches and instances match the stored state."""
+        """Whether switches and instances match the stored state, and packets arrive."""
         problems = controller.loop.problems()
-        answer = {"healthy": not problems, "problems": problems}
-        return JSONResponse(
-            answer | ({} if views.has_started else {"starting": True}), 503 if problems else 200
-        )
+        answer: dict[str, object] = {"healthy": not problems, "problems": problems}
+        extras = {"starting": not views.has_started, "warnings": controller.loop.warnings()}
+        answer |= {key: value for key, value in extras.items() if value}
+        return JSONResponse(answer, 503 if problems else 200)
 
     @api.get("/v1/chains", **operation("List the chains", "chains", list[answers.ChainWithStatus]))
     def list_chains() -> Response:

@@ -63,6 +63,8 @@ def _print_summary(report: dict[str, Any], stopped: list[dict[str, Any]]) -> Non
     say(f"The controller at {report['url']} is {condition}.")
     for problem in report["problems"]:
         say(f"  {problem}")
+    for warning in report.get("warnings", ()):
+        say(f"  warning: {warning}")
     parts = {key: report["network"][key] for key in ("instances", "switches", "links")}
     for title, rows in {"chains": [chain["status"] for chain in report["chains"]], **parts}.items():
         counts = Counter(row["state"] for row in rows)

@@ -19,12 +19,15 @@ class Watch:
         self._npops, self._read, self._alarm = list(npops), read, alarm
         self.pulses: dict[str, tuple[Pulse, ...]] = {}
         """The last report of each N-PoP that answers."""
+        self.threads: list[threading.Thread] = []
         self._heard_at: dict[str, float] = {}
         self._failures: dict[str, tuple[float, str]] = {}
 
     def start(self, stopping: threading.Event) -> None:
         for npop in self._npops:
-            threading.Thread(target=self._listen, args=(npop, stopping), name="watch", daemon=True).start()
+            thread = threading.Thread(target=self._listen, args=(npop, stopping), name="watch", daemon=True)
+            thread.start()
+            self.threads.append(thread)
 
     def silence(self, npop: str) -> str | None:
         """Why the N-PoP is given up, if it is."""

@@ -12,7 +12,7 @@ class Outages:
     """Each as the scenario's `between` has it."""
     npops: tuple[str, ...] = ()
     causes: Mapping[str, str] = field(default_factory=dict, compare=False)
-    """For N-PoPs that don't answer: the error, which names the N-PoP."""
+    """For N-PoPs that don't answer and links that deliver nothing: the error, which names the part."""
 
     def __bool__(self) -> bool:
         return bool(self.links or self.npops)
@@ -23,7 +23,7 @@ class Outages:
     def news_since(self, before: "Outages") -> str:
         now, was = self.parts(), before.parts()
         failed = [f"{part} is down" for part in now if part not in was]
-        causes = [cause for name, cause in self.causes.items() if name not in before.npops]
+        causes = [cause for name, cause in self.causes.items() if name not in (*before.npops, *was)]
         return "; ".join(failed + causes + [f"{part} is back" for part in was if part not in now])
 
     def __str__(self) -> str:

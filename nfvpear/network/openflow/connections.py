@@ -15,10 +15,22 @@ from nfvpear.network.openflow import messages
 log = logging.getLogger(__name__)
 TIMEOUT_S = 5
 PORT_DOWN = LINK_DOWN = 1
+NO_CONNECTION_TRACKING = (42, 43)
+"""Open vSwitch's error codes, for an action and for a match."""
 
 
 class SwitchError(NfvpearError):
     """A switch is away, slow, or refuses a message."""
+
+
+class Refused(SwitchError):
+    """The switches took all other messages."""
+
+    def __init__(self, causes: dict[tuple[str, int], str]) -> None:
+        (switch, _), cause = next(iter(causes.items()))
+        super().__init__(f"switch {switch} refused a message: {cause}")
+        self.causes = causes
+        """By switch and transaction id."""
 
 
 @dataclass
@@ -37,6 +49,7 @@ class Connections:
         self.names = list(datapath_ids)
         self._name_of = {dpid: name for name, dpid in datapath_ids.items()}
         self._datapaths: dict[str, Any] = {}
+        self._strangers: dict[int, Any] = {}
         self._waiting: dict[tuple[Any, int], _Exchange] = {}
         self._lock = threading.Lock()
         self.alarm: Callable[[], None] = lambda: None
@@ -49,6 +62,20 @@ class Connections:
             self.alarm()
         else:
             log.warning("ignoring a switch with datapath id %#x, which is not in the scenario", datapath.id)
+            still_here = {key: each for key, each in self._strangers.items() if each.socket.fileno() >= 0}
+            self._strangers = still_here | {datapath.id: datapath}
+
+    def name_of(self, datapath: Any) -> str:
+        return self._name_of.get(datapath.id, "")
+
+    def strangers(self) -> list[str]:
+        """About each connected switch that the scenario doesn't have."""
+        return [
+            f"a switch at {datapath.address[0]} calls with the datapath id {key:#018x}, "
+            "which is not in the scenario"
+            for key, datapath in self._strangers.items()
+            if datapath.socket.fileno() >= 0
+        ]
 
     def received(self, message: Any) -> None:
         if exchange := self._waiting.get((message.datapath, message.xid)):
@@ -72,6 +99,14 @@ class Connections:
     def absent(self) -> list[str]:
         return [name for name in self.names if not self.session(name)]
 
+    def send(self, switch: str, message: Any) -> None:
+        """Without waiting for it. A switch that is away misses it."""
+        if datapath := self.session(switch):
+            message.datapath = datapath
+            with self._lock:
+                datapath.set_xid(message)
+            datapath.send_msg(message)
+
     def exchange(self, outgoing: Iterable[tuple[str, Any]]) -> dict[str, list[Any]]:
         """Sends each switch its messages and a barrier. Returns their replies, once all barriers are back."""
         exchanges: dict[str, _Exchange] = {}
@@ -84,7 +119,13 @@ class Connections:
                 exchange.last = messages.barrier()
                 self._send(exchange, exchange.last)
             deadline = time.monotonic() + TIMEOUT_S
-            return {switch: self._await(exchange, deadline) for switch, exchange in exchanges.items()}
+            replies = {switch: self._await(exchange, deadline) for switch, exchange in exchanges.items()}
+            errors = (
+                (switch, reply, _in_words(reply)) for switch, parts in replies.items() for reply in parts
+            )
+            if causes := {(switch, reply.xid): cause for switch, reply, cause in errors if cause}:
+                raise Refused(causes)
+            return replies
         finally:
             for exchange in exchanges.values():
                 for xid in exchange.xids:
@@ -108,7 +149,11 @@ class Connections:
                 with contextlib.suppress(OSError):
                     exchange.datapath.socket.shutdown(socket.SHUT_RDWR)
                 raise SwitchError(f"switch {exchange.switch} did not answer within {TIMEOUT_S} s")
-        for reply in exchange.replies:
-            if error := messages.describe_error(reply):
-                raise SwitchError(f"switch {exchange.switch} refused a message: {error}")
         return exchange.replies
+
+
+def _in_words(reply: Any) -> str | None:
+    error = messages.describe_error(reply)
+    if error and getattr(reply, "exp_type", None) in NO_CONNECTION_TRACKING:
+        return "its datapath lacks connection tracking with zones and labels; use a kernel that has them"
+    return error

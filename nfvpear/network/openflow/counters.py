@@ -2,12 +2,16 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
 from nfvpear.network.openflow import messages
 from nfvpear.network.openflow.connections import Connections
-from nfvpear.network.steering.rules import COOKIE_OWNER_MASK, COOKIE_ROLE_MASK, Role
+from nfvpear.network.steering.rules import COOKIE_OWNER, COOKIE_OWNER_MASK, COOKIE_ROLE_MASK, Role
+
+NO_RULE = COOKIE_OWNER
+"""Every rule's cookie has a role too."""
 
 
 @dataclass(frozen=True)
@@ -33,13 +37,24 @@ def rule_counts(connections: Connections, switches: Iterable[str]) -> list[RuleC
     ]
 
 
-def port_bytes(connections: Connections) -> dict[tuple[str, int], int]:
+class PortCount(NamedTuple):
+    packets: int
+    bytes: int
+
+
+def port_counts(connections: Connections, switches: Iterable[str]) -> dict[tuple[str, int], PortCount]:
     """Sent so far, by switch and port."""
-    sessions = ((name, connections.session(name)) for name in connections.names)
+    sessions = ((name, connections.session(name)) for name in switches)
     replies = connections.exchange((name, parser.OFPPortStatsRequest(dp)) for name, dp in sessions if dp)
     return {
-        (name, port.port_no): port.tx_bytes
+        (name, port.port_no): PortCount(port.tx_packets, port.tx_bytes)
         for name, parts in replies.items()
         for part in parts
         for port in part.body
     }
+
+
+def refresh_counters(connections: Connections, switches: Iterable[str]) -> None:
+    """Open vSwitch updates rules' counters every 500 ms, and after any change, even deleting no rule."""
+    for name in switches:
+        connections.send(name, messages.remove_rule(NO_RULE))

@@ -26,6 +26,11 @@ class OFPFlowStats(parser.OFPFlowStats):
         stats._raw = bytes(buf[offset : offset + stats.length])
         return stats
 
+    @property
+    def encoded(self) -> bytes:
+        """Its match and instructions."""
+        return bytes(self._raw[_HEAD.size :])
+
     def __getattr__(self, name: str) -> Any:
         if name not in ("match", "instructions"):
             raise AttributeError(name)

@@ -11,6 +11,7 @@ from nfvpear.model.scenario import Scenario
 from nfvpear.model.wiring import datapath_ids
 from nfvpear.network.openflow import lazy_stats
 from nfvpear.network.openflow.connections import Connections
+from nfvpear.network.openflow.links import LinkMonitor
 from nfvpear.network.openflow.tables import Tables
 from nfvpear.network.site import Site
 from nfvpear.system.serving.listening import reachable_host
@@ -21,6 +22,7 @@ _REPLIES = [
     ofp_event.EventOFPFlowStatsReply,
     ofp_event.EventOFPAggregateStatsReply,
     ofp_event.EventOFPGroupStatsReply,
+    ofp_event.EventOFPGroupDescStatsReply,
     ofp_event.EventOFPPortStatsReply,
 ]
 
@@ -34,6 +36,7 @@ class SwitchApp(OSKenApp):
         self.site = site
         self.scenario: Scenario = site.scenario
         self._connections = Connections(datapath_ids(site.scenario))
+        self.links = LinkMonitor(site.scenario, self._connections)
         slowest_link_ms = max((link.delay_ms for link in site.scenario.links), default=0)
         self.tables = Tables(self._connections, slowest_link_ms / 1000)
 
@@ -50,6 +53,10 @@ class SwitchApp(OSKenApp):
     @set_ev_cls(_REPLIES, MAIN_DISPATCHER)
     def _on_reply(self, event: Any) -> None:
         self._connections.received(event.msg)
+
+    @set_ev_cls(ofp_event.EventOFPPacketIn, MAIN_DISPATCHER)
+    def _on_packet(self, event: Any) -> None:
+        self.links.received(event.msg)
 
     @set_ev_cls(ofp_event.EventOFPPortStateChange, MAIN_DISPATCHER)
     def _on_port_change(self, _event: Any) -> None:

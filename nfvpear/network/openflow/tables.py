@@ -1,13 +1,17 @@
 """Our rules and groups in the switches: reading them, changing them, and counting their packets."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 from nfvpear.network.openflow import messages
-from nfvpear.network.openflow.connections import Connections, SwitchError
-from nfvpear.network.openflow.counters import RuleCount, port_bytes, rule_counts
+from nfvpear.network.openflow.connections import Connections, Refused, SwitchError
+from nfvpear.network.openflow.counters import RuleCount, port_counts, rule_counts
+from nfvpear.network.openflow.draining import Flush, drain
+from nfvpear.network.openflow.integrity import Integrity, content_of, key_of, list_group_contents
 from nfvpear.network.steering.rules import (
     COOKIE_OWNER,
     COOKIE_OWNER_MASK,
@@ -21,9 +25,8 @@ from nfvpear.network.steering.rules import (
 from nfvpear.network.steering.work import RuleWork, Stale, rule_work, switch_of
 
 QUIET_S = 0.25
-"""Old rules go once they have counted no packet for this long, plus a link's delay."""
-LONGEST_DRAIN_S = 5
-LOOK_EVERY_S = 0.03
+"""Old rules go once they have counted no packet for this long, plus a link's delay, after a flush."""
+AUDITS_A_GROUP_CHECK = 4
 TORN_PATIENCE_S = 60
 """A switch that left in the middle of a change may be sending onto either route, so both are kept."""
 
@@ -46,7 +49,11 @@ class Tables:
         self._edits = 0
         """Odd while the switches are being changed."""
         self.losses = 0
-        """How often a switch has had to be read again."""
+        """How often a switch has had to be read again, or its rules restored."""
+        self.refused: dict[Rule | Group, str] = {}
+        """What the switches would not take of the last rules, and why."""
+        self._wanted, self._integrity, self._audits = RuleSet(), Integrity(connections), 0
+        self.strangers = connections.strangers
         self.absent, self.port_is_up = connections.absent, connections.port_is_up
 
     @property
@@ -63,21 +70,59 @@ class Tables:
         sessions = ((name, self._connections.session(name)) for name in self._tables)
         return [name for name, session in sessions if session and session is not self._tables[name].session]
 
-    def audit(self) -> None:
-        """Notices when somebody else has removed or added rules of ours. Any one thread may call it."""
-        edits = self._edits
+    def audit(self) -> dict[str, dict[int, int]]:
+        """Notices when somebody else has removed, added or altered rules of ours. One thread may call it.
+
+        Returns the packets that each rule has counted, by switch and cookie.
+        """
+        edits, wanted = self._edits, self._wanted
         known = [
             n for n, t in self._tables.items() if t.session and t.session is self._connections.session(n)
         ]
-        counts = self._connections.exchange(
-            (n, messages.sum_rules(COOKIE_OWNER, COOKIE_OWNER_MASK)) for n in known
-        )
-        for name, (reply,) in counts.items():
-            table = self._tables[name]
-            differs = reply.body.flow_count != len(table.installed.priorities)
-            if differs and edits == self._edits and edits % 2 == 0:
-                table.session = None
+        self._audits += 1
+        groups = {key_of(group): group for group in wanted.groups if self._audits % AUDITS_A_GROUP_CHECK == 0}
+        flows = self._list((n, messages.list_rules(COOKIE_OWNER, COOKIE_OWNER_MASK)) for n in known)
+        described = self._list((n, list_group_contents()) for n in {s for s, _ in groups}.intersection(known))
+        for name, rows in flows.items():
+            held: defaultdict[int, list[Hashable]] = defaultdict(list)
+            for flow in rows:
+                held[flow.cookie].append(content_of(flow))
+            differs = held.keys() != self._tables[name].installed.priorities.keys()
+            if edits != self._edits or edits % 2:
+                break
+            if differs:
+                self._tables[name].session = None
+            for cookie in held.keys() & wanted.by_cookie.keys():
+                if (rule := wanted.by_cookie[cookie]).switch == name:
+                    self._integrity.compare(rule, held[cookie])
+            for entry in described.get(name, ()):
+                if group := groups.get((name, entry.group_id)):
+                    self._integrity.compare(group, [content_of(entry)])
+            if differs or self.has_suspects:
                 self.alarm()
+        return {name: {flow.cookie: flow.packet_count for flow in rows} for name, rows in flows.items()}
+
+    @property
+    def has_suspects(self) -> bool:
+        return bool(self._integrity.suspects)
+
+    def restore(self) -> list[str]:
+        """Writes again what the audit suspects. Returns the switches on which something had been altered."""
+        wanted: list[Rule | Group] = [*self._wanted.rules, *self._wanted.groups]
+        items = {key_of(item): item for item in wanted}
+        altered = set()
+        self._edits += 1
+        try:
+            while self._integrity.suspects:
+                (switch, number), held = self._integrity.suspects.popitem()
+                installed = self._tables[switch].installed
+                is_there = number in installed.priorities or number in installed.groups
+                if is_there and (item := items.get((switch, number))) and self._integrity.rewrite(item, held):
+                    altered.add(switch)
+        finally:
+            self._edits += 1
+            self.losses += bool(altered)
+        return sorted(altered)
 
     def installed(self) -> dict[str, Installed]:
         """What each switch holds; for one that is away, what it held last."""
@@ -92,30 +137,34 @@ class Tables:
         waiting = {item for item in work.switching if switch_of(item) in away} if away else set()
         if whole and (needed := waiting - self._waiting):
             raise SwitchError(f"switch {min(map(switch_of, needed))} is not connected")
-        self._waiting = waiting
+        self._waiting, self._wanted = waiting, wanted
         return work.without(away) if away else work
 
-    def switch_over(self, work: RuleWork) -> None:
-        """After this, new packets take the new routes. The old ones are still there to drain."""
+    def switch_over(self, work: RuleWork, insists: bool = True) -> list[str]:
+        """After this, new packets take the new routes. The old ones are still there to drain.
+
+        Unless it `insists`, what a switch refuses is left out, and so holds up no other chain. So is what
+        the switch had refused that chain before. Returns the switches that were changed.
+        """
         self._edits += 1
+        refused: dict[Rule | Group, str] = {}
         try:
-            self._change([(group.switch, messages.add_group(group)) for group in work.add_groups])
-            for group in work.add_groups:
-                self._tables[group.switch].installed.groups.add(group.id)
-            for rules in (work.add_transit, work.add_reentry, work.add_ingress):
-                adding = ((rule.switch, rule.priority, messages.add_rule(rule)) for rule in rules)
-                self._change(list(_level_by_level(adding)))
-                for rule in rules:
-                    self._tables[rule.switch].installed.priorities[rule.cookie] = rule.priority
+            for items in (work.add_groups, work.add_transit, work.add_reentry, work.add_ingress):
+                refused |= self._add(items, insists)
             self._remove_rules(work.remove_ingress)
         finally:
             self._edits += 1
+        self.refused = refused
+        return sorted({switch_of(item) for item in work.switching if not refused or item not in refused})
 
-    def retire(self, work: RuleWork, interrupted: Callable[[], bool] = lambda: False) -> bool:
+    def retire(
+        self, work: RuleWork, interrupted: Callable[[], bool] = lambda: False, flush: Flush = lambda *_: None
+    ) -> bool:
         """Waits until the old routes are empty, and removes them. False if that has to wait."""
         if any(t.torn_at and time.monotonic() - t.torn_at < TORN_PATIENCE_S for t in self._tables.values()):
             return False
-        if work.drain_then_remove and not self._drain(work.drain_then_remove, interrupted):
+        stale, quiet_s = work.drain_then_remove, QUIET_S + self._slowest_link_s
+        if stale and not drain(self._connections, stale, flush, quiet_s, interrupted):
             return False
         self._edits += 1
         try:
@@ -123,6 +172,7 @@ class Tables:
             self._change([(switch, messages.remove_group(group)) for switch, group in work.remove_groups])
             for switch, group in work.remove_groups:
                 self._tables[switch].installed.groups.discard(group)
+            self._integrity.forget(work.remove_groups)
         finally:
             self._edits += 1
         return True
@@ -131,12 +181,17 @@ class Tables:
         return rule_counts(self._connections, switches)
 
     def port_bytes(self) -> dict[tuple[str, int], int]:
-        return port_bytes(self._connections)
+        counts = port_counts(self._connections, self._connections.names)
+        return {port: count.bytes for port, count in counts.items()}
+
+    def _list(self, requests: Iterable[tuple[str, Any]]) -> dict[str, list[Any]]:
+        replies = self._connections.exchange(requests)
+        return {name: [row for part in parts for row in part.body] for name, parts in replies.items()}
 
     def _read(self, name: str) -> None:
         session = self._connections.session(name)
         flows, groups = (
-            [row for part in self._connections.exchange([(name, request)])[name] for row in part.body]
+            self._list([(name, request)])[name]
             for request in (messages.list_rules(COOKIE_OWNER, COOKIE_OWNER_MASK), messages.list_groups())
         )
         ours = {group.group_id for group in groups if group.group_id & GROUP_OWNER_MASK == GROUP_OWNER}
@@ -144,11 +199,43 @@ class Tables:
         self._tables[name] = _Table(Installed({flow.cookie: flow.priority for flow in flows}, ours), session)
         self.losses += 1
 
+    def _add(self, items: Sequence[Rule | Group], insists: bool) -> dict[Rule | Group, str]:
+        """Returns those that were refused."""
+        adding = [
+            (item.switch, item.priority, messages.add_rule(item))
+            if isinstance(item, Rule)
+            else (item.switch, 0, messages.add_group(item))
+            for item in items
+        ]
+        refused: dict[Rule | Group, str] = {}
+        with self._changing({item.switch for item in items}):
+            try:
+                self._connections.exchange(_level_by_level(adding))
+            except Refused as refusal:
+                causes = (refusal.causes.get((switch, message.xid)) for switch, _, message in adding)
+                refused = {item: cause for item, cause in zip(items, causes, strict=True) if cause}
+                before = {(_chain_of(item), cause) for item, cause in self.refused.items()}
+                if insists and any((_chain_of(item), cause) not in before for item, cause in refused.items()):
+                    raise
+        for item in items:
+            if not refused or item not in refused:
+                installed = self._tables[item.switch].installed
+                if isinstance(item, Rule):
+                    installed.priorities[item.cookie] = item.priority
+                else:
+                    installed.groups.add(item.id)
+        return refused
+
     def _change(self, outgoing: list[tuple[str, Any]]) -> None:
-        try:
+        with self._changing({switch for switch, _ in outgoing}):
             self._connections.exchange(outgoing)
+
+    @contextmanager
+    def _changing(self, switches: set[str]) -> Iterator[None]:
+        try:
+            yield
         except BaseException:
-            for switch, _ in outgoing:
+            for switch in switches:
                 self._tables[switch].session, self._tables[switch].torn_at = None, time.monotonic()
             raise
 
@@ -158,24 +245,11 @@ class Tables:
         self._change(list(_level_by_level(removing)))
         for switch, cookie in stale:
             del held[switch][cookie]
+        self._integrity.forget(stale)
 
-    def _drain(self, rules: list[Stale], interrupted: Callable[[], bool]) -> bool:
-        counted, quiet_since = self._packets(rules), time.monotonic()
-        deadline = quiet_since + self._slowest_link_s + LONGEST_DRAIN_S
-        while (asked_at := time.monotonic()) < deadline:
-            if counted != (counted := self._packets(rules)):
-                quiet_since = time.monotonic()
-            elif asked_at - quiet_since >= QUIET_S + self._slowest_link_s:
-                break
-            if interrupted():
-                return False
-            time.sleep(LOOK_EVERY_S)
-        return True
 
-    def _packets(self, rules: list[Stale]) -> int:
-        requests = ((switch, messages.sum_rules(cookie, messages.EXACT)) for switch, cookie in rules)
-        replies = self._connections.exchange(requests)
-        return sum(reply.body.packet_count for parts in replies.values() for reply in parts)
+def _chain_of(item: Rule | Group) -> str | None:
+    return item.chain if isinstance(item, Rule) else None
 
 
 def _level_by_level(outgoing: Iterable[tuple[str, int, Any]]) -> Iterator[tuple[str, Any]]:

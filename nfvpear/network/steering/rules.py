@@ -38,6 +38,7 @@ class Role(IntEnum):
     ARP = 3
     REENTRY = 4
     """Takes packets back onto a route from a function that replaced their tag."""
+    PROBE = 15
 
     @property
     def cookie(self) -> int:

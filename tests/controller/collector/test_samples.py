@@ -112,3 +112,17 @@ def test_a_damaged_history_is_set_aside_and_a_newer_one_refused(tmp_path):
     path.write_text(json.dumps({"meta": {"1": {"format": 2}}}))
     with pytest.raises(InputError, match="reads format 1, not 2"):
         History(path, "samples")
+
+
+def test_drops_never_fall_while_an_instance_keeps_its_interfaces(tmp_path):
+    readings = [
+        replace(BEFORE, id="firewall-1", npop="p2", packets=p, drops=d)
+        for p, d in ((90, 7), (95, 0), (99, 9), (3, 1))
+    ]
+    collector = Collector(
+        line(),
+        lambda _: [readings.pop(0)],
+        Tables(FakeSwitches([], []), 0),
+        History(tmp_path / "m.json", "samples"),
+    )
+    assert [collector.statuses(placement())["firewall-1"].drops for _ in range(4)] == [7, 7, 9, 1]

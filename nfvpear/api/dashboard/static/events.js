@@ -6,7 +6,7 @@ import { state } from "./store.js";
 import { changeList } from "./widgets.js";
 
 const CHANGES_UNFOLDED = 4;
-const BAD_NEWS = ["failed", "down", "reject", "overloaded", "degraded", "failover", "postponed"];
+const BAD_NEWS = ["fault", "failed", "down", "reject", "overloaded", "degraded", "failover", "postponed"];
 
 function eventRow(event) {
   const [first, rest] = [event.changes.slice(0, CHANGES_UNFOLDED), event.changes.slice(CHANGES_UNFOLDED)];

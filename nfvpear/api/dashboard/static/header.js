@@ -20,7 +20,7 @@ export function showHeader() {
   document.body.classList.toggle("stale", Boolean(failure));
 
   const since = heardAt ? ` This is what it said at ${clock(heardAt)}.` : "";
-  const problems = health?.problems ?? [];
+  const problems = [...(health?.problems ?? []), ...(health?.warnings ?? [])];
   const more = problems.length > 3 ? `; and ${problems.length - 3} more` : "";
   if (failure?.status === 401) {
     show(

@@ -1,0 +1,1 @@
+"""Checks that packets arrive: compares the counters along each route, and probes hosts and switches."""
