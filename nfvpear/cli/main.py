@@ -30,7 +30,7 @@ COMMANDS = {
     "metrics": ("remote.metrics", "show the measured load of instances, chains and links"),
     "testbed": ("testbed", "start, use and remove an emulated network"),
     "platform": ("platform", "run the NFV platform alone"),
-    "doctor": ("doctor", "say what this machine lacks, and how to get it"),
+    "doctor": ("doctor", "check this machine or a real network, and say how to mend it"),
 }
 """Each command's module in this package, and its summary. Only the chosen one is imported."""
 EXAMPLES = """examples:

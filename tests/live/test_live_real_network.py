@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 import time
@@ -12,6 +13,7 @@ from pathlib import Path
 import pytest
 
 from nfvpear import bundled
+from nfvpear.system.keys import key_file_in
 
 pytestmark = pytest.mark.live
 
@@ -97,6 +99,7 @@ class Network:
 def network(tmp_path):
     page = (Path(__file__).parents[2] / "docs/real-network.md").read_text()
     (tmp_path / "lab.yaml").write_text(re.search(r"```yaml\n(.*?)```", page, re.DOTALL)[1])
+    (tmp_path / "switches.sh").write_text(re.search(r"```sh\n(.*?)```", page, re.DOTALL)[1])
     with contextlib.ExitStack() as cleanup:
         network = Network(tmp_path, cleanup)
         (tmp_path / ".ssh").mkdir()
@@ -106,18 +109,62 @@ def network(tmp_path):
         status, key = network.run("nfvpear", "platform", tmp_path / "lab.yaml", "--public-key")
         assert status == 0, key
         (tmp_path / "server/authorized_keys").write_text(key)
-        log = cleanup.enter_context((tmp_path / "controller.log").open("w"))
-        controller = network.popen("ryu-manager", "--ofp-listen-host", "192.0.2.1", "nfvpear.app", stdout=log)
         yield network
-        # An instance's cgroup is the one thing that would outlive the namespaces.
-        network.ask("DELETE", "/v1/chains/web")
-    controller.wait()
 
 
-def test_a_chain_runs_on_switches_and_a_server_that_were_set_up_by_hand(network):
+@pytest.fixture
+def controller(network):
+    with (network.folder / "controller.log").open("w") as log:
+        network.popen("ryu-manager", "--ofp-listen-host", "192.0.2.1", "nfvpear.app", stdout=log)
+        yield
+    # An instance's cgroup is the one thing that would outlive the namespaces.
+    network.ask("DELETE", "/v1/chains/web")
+
+
+def test_the_doctors_commands_mend_what_it_finds(network):
+    def doctor(*options):
+        return network.run("nfvpear", "doctor", network.folder / "lab.yaml", *options)
+
+    for on, damage in (
+        (None, "ovs-vsctl remove bridge edge other_config disable-in-band"),
+        (None, "ovs-vsctl remove bridge core other_config datapath-id"),
+        (None, "ovs-vsctl set bridge core fail_mode=standalone protocols=OpenFlow10"),
+        (None, "ovs-vsctl clear interface to-bob ofport_request"),
+        (None, "ethtool -K to-alice gro on"),
+        ("server", "ip link set data0 mtu 1400"),
+    ):
+        assert network.run(*damage.split(), on=on)[0] == 0
+    status, said = doctor()
+    faults = re.findall(r"^FAULT +(\S+) .*\n +\$ (.*)", said, re.MULTILINE)
+    assert (status, len(faults), "data0 merges frames" in said) == (1, 7, True), said
+    for kind, command in faults:
+        assert network.run("sh", "-c", command, on="server" if kind == "N-PoP" else None)[0] == 0
+    status, said = doctor()
+    assert (status, said.splitlines()[-1]) == (0, "All is ready."), said
+
+    # The server's sshd sees the same Open vSwitch, and the doctor is now kept from asking that itself.
+    folder = network.folder
+    (folder / "bin").mkdir()
+    key = key_file_in(folder / "state/network")
+    options = f"-F /dev/null -i {key} -o UserKnownHostsFile={folder}/.ssh/known_hosts"
+    (folder / "bin/ssh").write_text(f'#!/bin/sh\nexec {shutil.which("ssh")} {options} "$@"\n')
+    (folder / "bin/ssh").chmod(0o755)
+    network.environment |= {"OVS_RUNDIR": "/nowhere", "PATH": f"{folder}/bin:{network.environment['PATH']}"}
+    assert doctor("--switch-host", "ssh://nfv@192.0.2.2:2222")[0] == 0
+    (folder / "server/authorized_keys").write_text("")
+    status, said = doctor()
+    assert (status, "--switch-host" in said, ">> ~nfv/.ssh/authorized_keys" in said) == (1, True, True), said
+
+
+def test_a_chain_runs_on_switches_and_a_server_that_were_set_up_by_hand(network, controller):
     network.wait_until(lambda: network.instances() and network.ask("GET", "/healthz")[0] == 0)
     assert [(each["function"], each["npop"]) for each in network.instances()] == [("firewall", "server")]
     network.wait_until(lambda: network.run("ping", "-c", "1", "-W", "2", BOB, on="alice")[0] == 0)
+
+    assert "generic-receive-offload: off" in network.run("ethtool", "-k", "data0", on="server")[1]
+    as_the_controller = f"in_port=11,tcp,nw_src=192.0.2.1,tcp_src=6653,nw_dst={BOB}"
+    traced = network.run("ovs-appctl", "ofproto/trace", "edge", as_the_controller)[1]
+    assert ("Datapath actions" in traced, "NORMAL" in traced) == (True, False)
 
     server = network.popen(sys.executable, "-c", SERVE, on="bob")
     server.stdout.readline()
