@@ -152,7 +152,8 @@ def silent_faults() -> None:
 
         @contextmanager
         def new_mac() -> Iterator[None]:
-            change = "ip", "link", "set", f"{target.name}-eth0", "address"
+            device = lab.run(target.name, "ip", "route", "show", "default").stdout.split()[2]
+            change = "ip", "link", "set", device, "address"
             lab.run(target.name, *change, "02:00:00:00:77:77")
             yield
             lab.run(target.name, *change, known(target.mac))

@@ -4,6 +4,7 @@ import argparse
 import logging
 import os
 import shlex
+import subprocess
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from functools import partial
@@ -11,8 +12,8 @@ from typing import TYPE_CHECKING
 
 from nfvpear import bundled
 from nfvpear.cli.terminal import printable
-from nfvpear.errors import NfvpearError
-from nfvpear.testbed import capabilities, namespaces
+from nfvpear.errors import InputError, NfvpearError
+from nfvpear.testbed import capabilities
 
 if TYPE_CHECKING:
     from nfvpear.network.site import Site
@@ -40,6 +41,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.switch_host and not args.scenario:
+        raise InputError("--switch-host needs a scenario, whose switches to look for there")
     return _check_network(args.scenario, args.switch_host) if args.scenario else _check_this_machine()
 
 
@@ -104,7 +107,10 @@ def _machines(site: "Site", switch_hosts: list[str]) -> Iterator["Machine"]:
 
 
 def _here(*command: str) -> str:
-    return namespaces.run("env", *command)
+    done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True, check=False)
+    if done.returncode:
+        raise NfvpearError(done.stderr.strip())
+    return done.stdout
 
 
 def _over_ssh(destination: str, *command: str) -> str:

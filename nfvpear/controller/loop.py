@@ -83,7 +83,11 @@ class Loop:
         if problems := self._mender.problems():
             return problems
         placement, down = self._operations.state.placement, self._reconciler.down
-        running = {key for key, status in self._collector.statuses(placement).items() if status.pid}
+        statuses = self._collector.statuses(placement)
+        # A busy N-PoP may be late with its figures, and still report that an instance runs.
+        running = {key for key in statuses if statuses[key].pid} | (
+            self._mender.watch.packets().keys() - statuses
+        )
         # One that a change has replaced in the meantime is not missed.
         missing = placement.instance_named.keys() & self._operations.state.placement.instance_named.keys()
         return [

@@ -32,7 +32,7 @@ class Machine:
     """One Open vSwitch, with its bridges."""
 
     def __init__(self, name: str, run: Callable[..., str]) -> None:
-        """`run` takes a command's words, and gives its output. Like this call, it raises NfvpearError."""
+        """`run` takes a command's words, and gives its output. It may raise NfvpearError or OSError."""
         self.name, self._run = name, run
         self.bridges = self._table("Bridge")
         self._rows = {
@@ -51,7 +51,7 @@ class Machine:
         """From lines of `name: value`. Empty if the command is missing or fails."""
         try:
             lines = self._run(*command).splitlines()
-        except NfvpearError:
+        except (NfvpearError, OSError):
             return {}
         return {name.strip(): value.strip() for name, _, value in (line.partition(":") for line in lines)}
 

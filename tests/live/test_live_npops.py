@@ -209,3 +209,14 @@ def _lists(platform, npop):
         return platform.list(npop) == []
     except PlatformError:
         return False
+
+
+def test_an_instance_with_no_quota_says_so_and_gets_one_when_it_can(lab):
+    with driver(lab) as platform:
+        lab.run("p2", "mount", "-t", "tmpfs", "tmpfs", "/sys/fs/cgroup")
+        warning, quota = start(lab, platform, "p2").warning, platform.inspect("p2")["quota"]
+        lab.run("p2", "umount", "/sys/fs/cgroup")
+        assert warning == f"is not held to its size: {quota}"
+        platform.watch("p2", 0, 10)
+        assert platform.list("p2")[0].warning is None
+        platform.remove("p2", "one")

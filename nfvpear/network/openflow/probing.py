@@ -12,11 +12,14 @@ from nfvpear.model.scenario import Host
 from nfvpear.network.openflow import messages
 from nfvpear.network.openflow.connections import Connections
 from nfvpear.network.steering.network import known
-from nfvpear.network.steering.probes import ARP, LLDP, PROBE_MAC, table_rule
+from nfvpear.network.steering.probes import ARP, LINK_PROBE, PROBE_MAC, table_rule
 
-SHORTEST_FRAME = 60
+HEADER_BYTES, SHORTEST_FRAME = 14, 60
+PROBE_SOURCE = "02:4e:50:00:00:02"
+"""Another than the target, or a bridge in the middle of a link would learn that, and drop the probe."""
 NEVER_FORWARDED = "01:80:c2:00:00:0e"
 NOBODY = "00:00:00:00:00:00"
+_LINK_PROBE = struct.Struct("!8sQ")
 
 
 def _mac(text: str) -> bytes:
@@ -35,22 +38,14 @@ def _arp_request(sender_mac: str, sender_ip: str, target_mac: str, target_ip: st
     return struct.pack("!HHBBH", 1, 0x0800, 6, 4, 1) + addresses
 
 
-def _tlv(kind: int, value: bytes) -> bytes:
-    return (kind << 9 | len(value)).to_bytes(2) + value
-
-
 def link_probe(port: int, sender: bytes, number: int) -> Any:
-    """Well-formed LLDP, which other Ryu apps know to ignore. `sender` has 8 bytes."""
-    locally_assigned = b"\x07"
-    chassis, port_id = locally_assigned + b"nfvpear", locally_assigned + sender + number.to_bytes(8)
-    return _packet_out(
-        port, PROBE_MAC, PROBE_MAC, LLDP, _tlv(1, chassis) + _tlv(2, port_id) + _tlv(3, b"\0\1")
-    )
+    """`sender` has 8 bytes."""
+    return _packet_out(port, PROBE_MAC, PROBE_SOURCE, LINK_PROBE, _LINK_PROBE.pack(sender, number))
 
 
 def read_link_probe(frame: bytes) -> tuple[bytes, int] | None:
     """Its sender and its number."""
-    return (bytes(frame[27:35]), int.from_bytes(frame[35:43])) if frame[17:24] == b"nfvpear" else None
+    return _LINK_PROBE.unpack_from(frame, HEADER_BYTES) if len(frame) >= SHORTEST_FRAME else None
 
 
 def ask_host(connections: Connections, host: Host, peer: Host) -> None:

@@ -14,6 +14,7 @@ from nfvpear.network.openflow.connections import Connections
 from nfvpear.network.openflow.links import LinkMonitor
 from nfvpear.network.openflow.tables import Tables
 from nfvpear.network.site import Site
+from nfvpear.network.steering.rules import Role
 from nfvpear.system.serving.listening import reachable_host
 
 _REPLIES = [
@@ -25,6 +26,22 @@ _REPLIES = [
     ofp_event.EventOFPGroupDescStatsReply,
     ofp_event.EventOFPPortStatsReply,
 ]
+
+
+class _ProbeFilter:
+    """Stands before os-ken's dispatcher and takes our link probes, which a learning switch would flood."""
+
+    def __init__(self, dispatcher: Any, links: LinkMonitor) -> None:
+        self._dispatcher, self._links = dispatcher, links
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._dispatcher, name)
+
+    def send_event_to_observers(self, event: Any, state: Any = None) -> None:
+        if isinstance(event, ofp_event.EventOFPPacketIn) and Role.PROBE.owns(event.msg.cookie):
+            self._links.received(event.msg)
+        else:
+            self._dispatcher.send_event_to_observers(event, state)
 
 
 class SwitchApp(OSKenApp):
@@ -48,15 +65,12 @@ class SwitchApp(OSKenApp):
 
     @set_ev_cls(ofp_event.EventOFPStateChange, MAIN_DISPATCHER)
     def _on_connect(self, event: Any) -> None:
+        event.datapath.ofp_brick = _ProbeFilter(event.datapath.ofp_brick, self.links)
         self._connections.connected(event.datapath)
 
     @set_ev_cls(_REPLIES, MAIN_DISPATCHER)
     def _on_reply(self, event: Any) -> None:
         self._connections.received(event.msg)
-
-    @set_ev_cls(ofp_event.EventOFPPacketIn, MAIN_DISPATCHER)
-    def _on_packet(self, event: Any) -> None:
-        self.links.received(event.msg)
 
     @set_ev_cls(ofp_event.EventOFPPortStateChange, MAIN_DISPATCHER)
     def _on_port_change(self, _event: Any) -> None:

@@ -8,9 +8,10 @@ from nfvpear.network.steering.network import known
 from nfvpear.network.steering.rules import Action, Fields, Output, Role, Rule, digest
 
 CONTROLLER = 0xFFFFFFFD
-LLDP, ARP, ARP_REPLY = 0x88CC, 0x0806, 2
+ARP, ARP_REPLY = 0x0806, 2
+LINK_PROBE = 0x88B5
+"""The EtherType for local experiments. Not LLDP's, which some cards and bridges keep for themselves."""
 PROBE_MAC = "02:4e:50:00:00:01"
-"""Not LLDP's own address, which a plain bridge in the middle of a link would not pass on."""
 
 
 def _rule(switch: str, match: Fields, actions: tuple[Action, ...] = (), rank: int = 0) -> Rule:
@@ -21,7 +22,7 @@ def _rule(switch: str, match: Fields, actions: tuple[Action, ...] = (), rank: in
 
 def link_rule(switch: str, port: int) -> Rule:
     return _rule(
-        switch, (("in_port", port), ("eth_dst", PROBE_MAC), ("eth_type", LLDP)), (Output(CONTROLLER),)
+        switch, (("in_port", port), ("eth_dst", PROBE_MAC), ("eth_type", LINK_PROBE)), (Output(CONTROLLER),)
     )
 
 
