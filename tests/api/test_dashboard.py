@@ -109,6 +109,17 @@ def test_faults_are_shown(start, page):
     page.wait_for_words("#banner", "switch s3 is not connected")
 
 
+def test_a_fault_that_stops_a_chain_is_shown_with_its_place(start, page):
+    rig = start()
+    page.open(rig.http.base)
+    rig.switches.refuses = lambda _rule: True
+    rig.switches.flows["s2"] = {}
+    for panel in ("#banner", "#events"):
+        page.wait_for_words(panel, "chain web: switch s2 refuses a rule")
+    page.wait_for_words("#chains", "down")
+    assert page.texts("#health") == ["unhealthy"]
+
+
 def test_it_asks_for_the_token_and_rides_out_an_absence(start, page):
     token, api = "t" * 32, build_api(start().controller)
     policy = Policy(token, lambda path: path == "/" or path.startswith("/static/"))

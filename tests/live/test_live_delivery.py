@@ -163,8 +163,8 @@ def shaped(lab):
 def test_a_drain_waits_for_a_shapers_queue_and_waiting_packets_are_no_drops(lab):
     lab.call("POST", "/v1/chains", chain("slow", "h2", "h3", ["shaper"]))
     stream = Stream(lab, "h2", "h3")
-    stream.set(900)
-    time.sleep(0.08)
+    stream.set(150)
+    wait_for("a queue", lambda: shaped(lab)["packets"] > 120)
     stream.set(0)
     before = shaped(lab)
     elsewhere = {"npops": ["p2" if before["npop"] == "p1" else "p1"]}
@@ -180,9 +180,11 @@ def test_a_sparse_flow_behind_another_chains_queue_survives_a_change(lab):
     for each in (chain("slow", "h2", "h3", ["shaper"]), sparse):
         lab.call("POST", "/v1/chains", each | {"pin": {"npops": ["p1"]}})
     filler, few = Stream(lab, "h2", "h3"), Stream(lab, "h2", "h3", 6000)
-    for stream, rate in ((filler, 700), (few, 40)):
-        stream.set(rate)
-        time.sleep(0.1)
+    filler.set(120)
+    wait_for("a queue", lambda: shaped(lab)["packets"] > 120)
+    few.set(3)
+    wait_for("a packet of the sparse flow", lambda: status(lab, "sparse")["packets_per_s"])
+    for stream in (few, filler):
         stream.set(0)
     lab.call("PUT", "/v1/chains/sparse", sparse | {"through": ["near"]})
     tally = few.stop()
