@@ -10,6 +10,7 @@ from nfvpear.model.fields import port_range
 from nfvpear.model.scenario import Chain, Function, Scenario
 from nfvpear.model.shape import leg_shares
 from nfvpear.model.spelling import same_word, suggestion
+from nfvpear.platform.filter_text import firewall_rules, with_ipv6
 
 DEFAULT_PATTERNS = "/etc/passwd, /etc/shadow, cmd.exe, <script"
 _MOST_SLOTS = 100
@@ -67,7 +68,7 @@ def _rate(text: str) -> str:
 def _expression(text: str) -> str:
     if "," in text or not text:
         raise ValueError("must be one expression; join several with 'or'")
-    return text
+    return with_ipv6(text)
 
 
 def _pattern_bytes(pattern: str) -> bytes:
@@ -99,7 +100,7 @@ def _clean(patterns: str, ignore_case: bool) -> str:
 _TRANSLATION = {"address": _address, "connections": _whole(1, 10**7), "mtu": _whole(576, 16000)}
 _TUNNEL = {"entry": _address, "exit": _address, "mtu": _whole(576, 16000)}
 PARAMETERS: Mapping[str, Mapping[str, Callable[[str], str]]] = {
-    "firewall": {"rules": str},
+    "firewall": {"rules": firewall_rules, "mtu": _whole(576, 16000)},
     "forward": {},
     "ids": {
         "patterns": str,

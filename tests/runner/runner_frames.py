@@ -83,6 +83,24 @@ def fragments(frame: bytes, size: int = 1480) -> list[bytes]:
     ]
 
 
+def ipv6(frame: bytes, src: str = "fd00::1", dst: str = "fd00::2", protocol: int | None = None) -> bytes:
+    """Carries the payload of an IPv4 frame."""
+    protocol = {ICMP: 58}.get(frame[23], frame[23]) if protocol is None else protocol
+    addresses = b"".join(socket.inet_pton(socket.AF_INET6, each) for each in (src, dst))
+    header = struct.pack("!IHBB", 0x60123456, len(frame) - 34, protocol, 63) + addresses
+    return ethernet(header + frame[34:], 0x86DD)
+
+
+def fragments6(frame: bytes, ident: int, size: int = 1232) -> list[bytes]:
+    payload, pieces = frame[54:], []
+    for at in range(0, len(payload), size):
+        piece = (
+            struct.pack("!BxHI", frame[20], at | (at + size < len(payload)), ident) + payload[at : at + size]
+        )
+        pieces.append(frame[:18] + struct.pack("!HB", len(piece), 44) + frame[21:54] + piece)
+    return pieces
+
+
 def with_byte(frame: bytes, offset: int, value: int) -> bytes:
     return frame[:offset] + bytes([value]) + frame[offset + 1 :]
 
