@@ -3,8 +3,7 @@
 // ADDRESS: the virtual address. CONNECTIONS: how many it remembers.
 // MTU: of the links, for packets that came in fragments.
 // MAPPINGS: `- - SERVER - 0 1` for each server, separated by commas. A scenario gives `servers` instead.
-// It balances TCP, UDP and ping, and changes no port. Other IPv4 and ARP pass as they are, but for
-// a server's ICMP errors about connections that it doesn't know.
+// It balances TCP, UDP and ping, and changes no port. Other IPv4 and ARP pass as they are.
 
 define($ADDRESS 10.255.0.1, $MAPPINGS - - - - 0 1, $CONNECTIONS 65536, $MTU 1500);
 
@@ -41,9 +40,17 @@ flows[0], pings[0] -> servers;
 flows[1], pings[1] -> clients;
 
 FromDevice($IN, METHOD LINUX, PROMISC true, SNAPLEN 16384, BURST 32) -> forward :: Sort(dst host $ADDRESS);
-forward[0, 1, 3, 4] => [0]flows, [0]pings, servers, [1]servers;
+forward[0, 1, 4] => [0]flows, [0]pings, [1]servers;
+forward[3] -> passing :: Tee -> servers;
 forward[2] -> ICMPRewriter(flows pings) -> servers;
 
 FromDevice($OUT, METHOD LINUX, PROMISC true, SNAPLEN 16384, BURST 32) -> reply :: Sort(true);
 reply[0, 1, 3, 4] => [1]flows, [1]pings, clients, [1]clients;
-reply[2] -> ICMPRewriter(flows pings) -> StoreIPAddress($ADDRESS, src) -> clients;
+reply[2] -> errors :: Tee -> ICMPRewriter(flows pings) -> StoreIPAddress($ADDRESS, src) -> clients;
+
+// ICMPRewriter drops an error about a connection that it doesn't know. So those that pass by are noted too.
+passing[1] -> IPClassifier(tcp or udp, icmp type echo)
+    => other_flows :: IPRewriter(pattern - - - - 0 0, MAPPING_CAPACITY $CONNECTIONS, REAP_INTERVAL 60),
+       other_pings :: ICMPPingRewriter(pattern - - - 0 0, MAPPING_CAPACITY $CONNECTIONS, REAP_INTERVAL 60)
+    -> Discard;
+errors[1] -> ICMPRewriter(other_flows other_pings) -> clients;

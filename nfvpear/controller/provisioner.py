@@ -29,7 +29,8 @@ class Provisioner:
         self._compiler, self._flusher, self._probe_rules = catalogue.compiler(), flusher, probe_rules
 
     def outdated(self, state: State) -> set[str]:
-        return self._fleet.outdated(self._catalogue.specs(state.placement, state.chains))
+        specs = self._catalogue.specs(state.placement, state.chains)
+        return self._catalogue.outdated(specs, self._fleet.outdated)
 
     def design(self, problem: Scenario, state: State, running: Deployment) -> Deployment:
         installed = self._tables.installed().values()

@@ -12,6 +12,7 @@ from nfvpear.controller.collector.samples import ChainRate
 from nfvpear.controller.delivery.faults import Fault
 from nfvpear.controller.planner.outages import what_is_left
 from nfvpear.controller.planner.planning import Planning
+from nfvpear.controller.planner.quotas import quotas
 from nfvpear.controller.planner.state import State
 from nfvpear.controller.reconciler import Reconciler
 from nfvpear.files.typed import build
@@ -230,8 +231,9 @@ class Views:
 
     def _npops(self, digest: _Digest, instances: list[Json]) -> list[Json]:
         used: defaultdict[str, float] = defaultdict(float)
+        allowed = quotas(self.scenario, digest.state.placement, digest.state.chains)
         for instance in instances:
-            used[instance["npop"]] += instance["cpu"] * instance["cpu_percent"]
+            used[instance["npop"]] += allowed[instance["id"]] * instance["cpu_percent"]
         return [
             {
                 "name": npop.name,

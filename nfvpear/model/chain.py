@@ -63,6 +63,11 @@ class Match(Strict):
     src_port: Ports | None = None
     dst_port: Ports | None = None
 
+    @property
+    def ip_versions(self) -> set[int]:
+        """Of the addresses that it names."""
+        return {6 if ":" in prefix else 4 for prefix in (self.src_ip, self.dst_ip) if prefix}
+
 
 _ONE_OR_SEVERAL: dict[str, Any] = {
     "anyOf": [

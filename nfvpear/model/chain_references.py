@@ -24,6 +24,7 @@ def chain_problems(scenario: Scenario, chain: Chain, place: Place = ()) -> Itera
     if chain.min_npops and chain.min_npops > len(chain.all_steps):
         yield Problem((*place, "min_npops"), f"is more than the chain's {len(chain.all_steps)} steps")
     yield from _match_problems(chain, (*place, "match"))
+    yield from _address_problems(scenario, chain, (*place, "match"))
     if chain.branches:
         yield from _branch_problems(scenario, chain, (*place, "branches"))
     if chain.order:
@@ -53,6 +54,19 @@ def _match_problems(chain: Chain, place: Place) -> Iterator[Problem]:
         for key in ("src_port", "dst_port"):
             if getattr(match, key) is not None and not has_ports:
                 yield Problem((*place, key), f"protocol {match.protocol} has no ports")
+
+
+def _address_problems(scenario: Scenario, chain: Chain, place: Place) -> Iterator[Problem]:
+    if not (match := chain.match) or 6 not in match.ip_versions:
+        return
+    if 4 in match.ip_versions:
+        yield Problem(place, "src_ip and dst_ip must both be IPv4, or both IPv6")
+    for key, ends in (("src_ip", [chain.source]), ("dst_ip", chain.targets)):
+        for host in filter(None, map(scenario.host_named.get, ends)):
+            if not getattr(match, key) and not host.ip6:
+                yield Problem(
+                    (*place, key), f"is required: the match is for IPv6, and {host.name} has no ip6"
+                )
 
 
 def _branch_problems(scenario: Scenario, chain: Chain, place: Place) -> Iterator[Problem]:

@@ -17,6 +17,7 @@ PROTOCOLS = {"icmp": 1, "tcp": 6, "udp": 17, "sctp": 132}
 
 _OCTET = "(25[0-5]|2[0-4][0-9]|1[0-9][0-9]|[1-9]?[0-9])"
 _IPV4 = rf"{_OCTET}(\.{_OCTET}){{3}}"
+_IPV6 = r"[0-9a-fA-F]{0,4}:[0-9a-fA-F:.]+"
 # As Linux, Windows and Cisco write them.
 _MAC = r"[0-9a-fA-F][02468aceACE](([-:][0-9a-fA-F]{2}){5}|[0-9a-fA-F]{2}(\.[0-9a-fA-F]{4}){2})"
 
@@ -55,11 +56,15 @@ def _whole(value: object) -> object:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def _address(value: str) -> str:
+def _address(value: str, versions: tuple[int, ...] = (4,)) -> str:
     try:
-        address = ipaddress.IPv4Address(value.strip())
+        address = ipaddress.ip_address(value.strip())
     except ValueError:
-        raise ValueError(f"{value!r:.60} is no IPv4 address") from None
+        address = None
+    if not address or address.version not in versions or "%" in value:
+        raise ValueError(f"{value!r:.60} is no {' or '.join(f'IPv{n}' for n in versions)} address")
+    if address.version == 6 and address.is_link_local:
+        raise ValueError(f"{value} is link-local; use an address such as 'fd00::1'")
     if address.is_loopback or address.is_multicast or address.is_unspecified or address.is_reserved:
         raise ValueError(f"{value} is a loopback, multicast or reserved address, which no host can have")
     return str(address)
@@ -67,9 +72,9 @@ def _address(value: str) -> str:
 
 def _prefix(value: str) -> str:
     try:
-        ipaddress.IPv4Network(value.strip(), strict=False)
+        ipaddress.ip_network(value.strip().replace("%", "?"), strict=False)
     except ValueError:
-        raise ValueError(f"{value!r:.60} is no IPv4 address or prefix") from None
+        raise ValueError(f"{value!r:.60} is no IPv4 or IPv6 address or prefix") from None
     return value.strip()
 
 
@@ -133,8 +138,16 @@ Positive = Annotated[Number, Field(gt=0, le=LARGEST_NUMBER)]
 Whole = Annotated[int, Field(strict=True), BeforeValidator(_whole)]
 Count = Annotated[int, Field(strict=True, ge=0), BeforeValidator(_whole)]
 SwitchPort = Annotated[int, Field(strict=True, ge=1, lt=0xFF00)]
-Address = Annotated[str, AfterValidator(_address), _shown_as(_IPV4)]
-Prefix = Annotated[str, AfterValidator(_prefix), _shown_as(f"{_IPV4}(/([0-2]?[0-9]|3[0-2]|{_IPV4}))?")]
+Address = Annotated[str, AfterValidator(lambda text: _address(text)), _shown_as(_IPV4)]
+Address6 = Annotated[str, AfterValidator(lambda text: _address(text, (6,))), _shown_as(_IPV6)]
+AnyAddress = Annotated[
+    str, AfterValidator(lambda text: _address(text, (4, 6))), _shown_as(f"{_IPV4}|{_IPV6}")
+]
+Prefix = Annotated[
+    str,
+    AfterValidator(_prefix),
+    _shown_as(f"{_IPV4}(/([0-2]?[0-9]|3[0-2]|{_IPV4}))?|{_IPV6}(/[0-9]{{1,3}})?"),
+]
 Mac = Annotated[str, AfterValidator(_mac), _shown_as(_MAC)]
 Protocol = Annotated[
     str | int,

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from nfvpear.model.fields import Address, Mac, Name, NonNegative, Positive, Strict, SwitchPort
+from nfvpear.model.fields import Address, Address6, Mac, Name, NonNegative, Positive, Strict, SwitchPort
 
 Arc = tuple[str, str]
 """One direction of a link."""
@@ -29,6 +29,10 @@ class Host(Strict):
     ip: Address | None = None
     mac: Mac | None = None
     port: SwitchPort | None = None
+    ip6: Address6 | None = None
+
+    def address(self, version: int) -> str | None:
+        return self.ip if version == 4 else self.ip6
 
 
 @dataclass(frozen=True)

@@ -39,7 +39,8 @@ def _repeated_names(scenario: Scenario) -> Iterator[Problem]:
     yield from repeats(column("chains", scenario.chains, "id"), "the id")
     addresses = column("hosts", scenario.hosts, "ip") + column("functions", scenario.functions, "address")
     yield from repeats(addresses, "the address")
-    yield from repeats(column("hosts", scenario.hosts, "mac"), "the address")
+    for key in ("ip6", "mac"):
+        yield from repeats(column("hosts", scenario.hosts, key), "the address")
     yield from repeats(((("datapath_ids", s), dpid) for s, dpid in scenario.datapath_ids.items()), "the id")
 
 

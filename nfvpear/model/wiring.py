@@ -8,7 +8,7 @@ from itertools import count
 from typing import TypeVar
 
 from nfvpear.errors import Problem
-from nfvpear.model.scenario import Scenario
+from nfvpear.model.scenario import Chain, Match, Scenario
 
 T = TypeVar("T")
 FIRST_ADDRESS = IPv4Address("10.0.0.1")
@@ -50,6 +50,14 @@ def wired(scenario: Scenario) -> Scenario:
             for link in scenario.links
         ),
     )
+
+
+def ip_versions(scenario: Scenario, chain: Chain, target: str) -> tuple[int, ...]:
+    """What the chain carries to one of its endpoints. Both ends are hosts."""
+    match, hosts = chain.match or Match(), scenario.host_named
+    has_ipv6 = (match.src_ip or hosts[chain.source].ip6) and (match.dst_ip or hosts[target].ip6)
+    named = match.ip_versions or {4, 6}
+    return tuple(version for version in ((4, 6) if has_ipv6 else (4,)) if version in named)
 
 
 def wiring_gaps(scenario: Scenario) -> Iterator[Problem]:

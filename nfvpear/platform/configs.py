@@ -44,6 +44,13 @@ def load_config(function: Function) -> str:
         raise InputError(f"function {function.name}: {error}") from None
 
 
+def earlier_config(function: Function) -> str | None:
+    """Its text in release 0.1, if that differs and replacing a running instance would break connections."""
+    if builtins.built_in_of(function) != "load-balancer":
+        return None
+    return read_config(bundled.folder("click_nfs") / "load-balancer-0.1.click")
+
+
 def parameters(scenario: Scenario, function: Function, chains: Iterable[Chain]) -> dict[str, str]:
     """What its configuration is started with, while `chains` are the ones wanted."""
     if built_in := builtins.built_in_of(function):

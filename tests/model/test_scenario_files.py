@@ -96,7 +96,7 @@ def test_bundled_scenarios_round_trip_and_fit(path):
         ),
         (
             {"chains": [chain(match={"src_ip": "10/33"})]},
-            "match.src_ip: '10/33' is no IPv4 address or prefix",
+            "match.src_ip: '10/33' is no IPv4 or IPv6 address or prefix",
         ),
         ({"chains": [chain(penalty_per_ms=1)]}, "chains[0].penalty_per_ms: needs a max_delay_ms"),
         ({"chains": [{"id": "web"}]}, "chains[0].from: is required"),

@@ -7,7 +7,6 @@ from runner_frames import (
     DONT_FRAGMENT,
     GRE,
     IPV6,
-    MORE_FRAGMENTS,
     SYN,
     TCP,
     ethernet,
@@ -43,7 +42,7 @@ def test_needs_only_its_two_devices(name):
 @on_each_engine
 @both_directions
 def test_default_firewall(engine, entry, exit_):
-    allowed = [icmp(), icmp(fragment=185), udp(9, 5001, fragment=MORE_FRAGMENTS), ARP]
+    allowed = [icmp(), ARP]
     for build, ports in ((tcp, (5001, 5201, 8000, 8080)), (udp, (5001, 11111))):
         allowed += [build(*pair) for port in ports for pair in ((port, 40000), (40000, port))]
     forbidden = [
@@ -67,11 +66,11 @@ def test_default_firewall(engine, entry, exit_):
         ("allow icmp, drop all", [0]),
         ("drop all", []),
         ("deny tcp port 22, allow all", [0, 2, 3]),
-        ("allow udp port 5001, allow ip[6:2] & 0x1fff != 0", [2, 3]),
+        ("allow udp port 5001", [2]),
     ],
 )
 def test_firewall_rules_are_a_parameter(engine, entry, exit_, rules, passing):
-    frames = [icmp(), tcp(1, 22), udp(1, 5001), udp(1, 2, fragment=185)]
+    frames = [icmp(), tcp(1, 22), udp(1, 5001), udp(1, 2)]
     assert crossing(engine, "firewall", entry, exit_, frames, rules=rules) == [frames[n] for n in passing]
 
 
@@ -144,6 +143,14 @@ def test_balancer_stands_in_for_its_server(engine):
     frames = arriving(virtual[0] + others, real[1] + others)
     left = exchange(engine, "lb", frames, address=OWN, servers=[SERVER])
     assert left.dumps == {"OUT": real[0] + others, "IN": virtual[1] + others}
+
+
+@on_each_engine
+def test_balancer_lets_errors_about_passing_connections_through(engine):
+    sent = [udp(9, 53, summed=True), icmp(identifier=5, summed=True)]
+    errors = [icmp(3, payload=frame[14:], src="10.7.7.7", dst=CLIENT, summed=True) for frame in sent]
+    left = exchange(engine, "lb", arriving(sent, errors), address=OWN, servers=[SERVER])
+    assert left.dumps == {"OUT": sent, "IN": errors}
 
 
 @on_each_engine

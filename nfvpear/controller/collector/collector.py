@@ -73,7 +73,9 @@ class Collector:
             counts, links = [], {}
         before, self.last_statuses = self.last_statuses, self.statuses(placement)
         loads = {
-            key: instance_load(before[key], status, cores_of(self._scenario, placement.instance_named[key]))
+            key: instance_load(
+                before[key], status, status.cores or cores_of(self._scenario, placement.instance_named[key])
+            )
             for key, status in self.last_statuses.items()
             if key in before
         }

@@ -1,16 +1,20 @@
 """The functions that can run live, and what keeps a chain from running."""
 
 from collections.abc import Callable, Collection, Iterable
+from dataclasses import replace
 
-from nfvpear.controller.collector.samples import cores_of
+from nfvpear.controller.planner.quotas import quotas
 from nfvpear.errors import InputError, Problem
+from nfvpear.model import builtins
 from nfvpear.model.placement import Instance, Placement
 from nfvpear.model.references import chain_problems
-from nfvpear.model.scenario import Chain, Scenario
+from nfvpear.model.scenario import Chain, Match, Scenario
+from nfvpear.model.wiring import ip_versions
 from nfvpear.network.steering.addresses import instance_macs
 from nfvpear.network.steering.compiler import Compiler
 from nfvpear.platform import configs
 from nfvpear.platform.driver import InstanceSpec
+from nfvpear.runner.ipv6 import may_pass_ipv6
 
 
 class Catalogue:
@@ -20,6 +24,8 @@ class Catalogue:
         self._configs: dict[str, str] = {}
         self._specs: dict[Instance, InstanceSpec] = {}
         self._disputed: set[str] = set()
+        self._earlier: dict[str, str] = {}
+        """The configurations of instances that an earlier release started."""
         self.broken: dict[str, str] = {}
         """Why each function that can't run can't."""
         for function in scenario.functions if live else ():
@@ -27,6 +33,11 @@ class Catalogue:
                 self._configs[function.name] = configs.load_config(function)
             except InputError as error:
                 self.broken[function.name] = str(error)
+        self._ipv4_only = {
+            name
+            for name, config in self._configs.items()
+            if builtins.rewrites(scenario.function_named[name]) or not may_pass_ipv6(config)
+        }
 
     def compiler(self) -> Compiler:
         """One that knows how each function treats packets."""
@@ -43,8 +54,29 @@ class Catalogue:
             if end not in self._scenario.host_named:
                 problems.append(Problem((key,), f"{end} is a switch; a live chain starts and ends at hosts"))
         steps = enumerate(step.function for step in chain.all_steps)
-        return problems + [
+        return (problems or self.ipv6_obstacles(chain)) + [
             Problem(("through", k), self.broken[name]) for k, name in steps if name in self.broken
+        ]
+
+    def ipv6_obstacles(self, chain: Chain) -> list[Problem]:
+        """The functions that can't take the IPv6 that the chain would bring them."""
+        scenario, hosts = self._scenario, self._scenario.host_named
+        if chain.source not in hosts or not any(step.function in self._ipv4_only for step in chain.all_steps):
+            return []
+        shape, match = scenario.shape(chain), chain.match or Match()
+        crossed = {
+            shape.functions[step].name
+            for target, line in zip(chain.targets, shape.lines, strict=True)
+            if target in hosts and 6 in ip_versions(scenario, chain, target)
+            for step in line.steps
+        }
+        why = "the chain's match is for IPv6"
+        if not match.ip_versions:
+            why = f"the chain's hosts have an ip6; for IPv4 alone, match src_ip {hosts[chain.source].ip}"
+        return [
+            Problem(("through", k), f"function {step.function} can't carry IPv6, and {why}")
+            for k, step in enumerate(chain.all_steps)
+            if step.function in crossed & self._ipv4_only
         ]
 
     def disagreements(self, chain: Chain, wanted: Collection[Chain]) -> list[Problem]:
@@ -62,24 +94,38 @@ class Catalogue:
         named = self._scenario.function_named
         functions = {instance.function for instance in placement.instances}
         params = {name: configs.parameters(self._scenario, named[name], wanted) for name in functions}
-        specs = {}
+        specs, allowed = {}, quotas(self._scenario, placement, wanted)
         for instance in placement.instances:
-            known = self._specs.get(instance)
-            is_current = known and known.params == params[instance.function]
-            specs[instance] = (
-                known if known and is_current else self._spec(instance, params[instance.function])
-            )
+            spec, known = self._spec(instance, allowed[instance.id], params), self._specs.get(instance)
+            # The old one has its fingerprint already.
+            specs[instance] = known if known and known == spec else spec
         self._specs = specs
         return list(specs.values())
 
-    def _spec(self, instance: Instance, params: dict[str, str]) -> InstanceSpec:
+    def outdated(
+        self, specs: list[InstanceSpec], differing: Callable[[list[InstanceSpec]], set[str]]
+    ) -> set[str]:
+        """`differing` finds those that run otherwise. One with connections may stay as it was started."""
+        found, named = differing(specs), self._scenario.function_named
+        earlier = [
+            replace(spec, config=config)
+            for spec in specs
+            if spec.id in found and (config := configs.earlier_config(named[spec.function]))
+        ]
+        still = differing(earlier)
+        kept = {spec.id: spec.config for spec in earlier if spec.id not in still}
+        self._earlier |= kept
+        return found - kept.keys()
+
+    def _spec(self, instance: Instance, cpu: float, params: dict[str, dict[str, str]]) -> InstanceSpec:
+        npop = self._scenario.npop_named[instance.npop]
         return InstanceSpec(
             instance.id,
             instance.npop,
             instance.function,
-            cores_of(self._scenario, instance),
-            self._configs[instance.function],
-            params,
+            cpu / npop.cpu * npop.cores,
+            self._earlier.get(instance.id) or self._configs[instance.function],
+            params[instance.function],
             instance_macs(instance.id),
         )
 

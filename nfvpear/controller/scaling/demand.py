@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from nfvpear.controller.collector.samples import ChainRate, Sample
 from nfvpear.controller.planner.planning import Planning
+from nfvpear.controller.planner.quotas import quotas
 from nfvpear.controller.planner.state import State
 from nfvpear.model.placement import PlacedStep, Placement
 from nfvpear.model.scenario import Chain, Function, Scenario
@@ -110,15 +111,14 @@ def step_usage(scenario: Scenario, state: State, sample: Sample) -> dict[StepKey
         for key, share in placed.instances.items():
             traffic[key][step_key] = share * packets
     usage: defaultdict[StepKey, float] = defaultdict(float)
+    allowed = quotas(scenario, state.placement, state.chains)
     for key, steps in traffic.items():
         load, total = sample.instances.get(key), sum(steps.values())
         if not load or not total:
             continue
         # A saturated instance shows 100% however much is offered. What it lost tells the rest.
         served = 1 - load.lost_per_s / load.packets_per_s if load.packets_per_s else 1
-        needed = (
-            load.cpu_percent / 100 * state.placement.instance_named[key].cpu / max(served, 1 / MOST_OVERLOAD)
-        )
+        needed = load.cpu_percent / 100 * allowed[key] / max(served, 1 / MOST_OVERLOAD)
         for step_key, packets in steps.items():
             usage[step_key] += needed * packets / total
     return dict(usage)

@@ -4,6 +4,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field, replace
 
 from nfvpear.controller.planner.planning import Planning
+from nfvpear.controller.planner.quotas import quotas
 from nfvpear.controller.planner.state import State
 from nfvpear.controller.scaling.demand import Pool, running_steps
 from nfvpear.controller.scaling.window import Seen, Window
@@ -26,7 +27,7 @@ class Pressure:
 def pressures(planning: Planning, window: Window, state: State) -> dict[Pool, Pressure]:
     control, recent = planning.scenario.control, window.last(HOT_SAMPLES)
     limit, found = control.cpu_threshold, defaultdict[Pool, Pressure](Pressure)
-    expected = [_percents(state, seen) for seen in recent] if control.forecast else []
+    expected = [_percents(planning, state, seen) for seen in recent] if control.forecast else []
     soon = f"within {control.forecast.horizon_s:g} s" if control.forecast else ""
     for instance in state.placement.instances:
         key, load = instance.id, window.latest.sample.instances.get(instance.id)
@@ -66,9 +67,12 @@ def _congestion(planning: Planning, state: State, busier: State) -> list[str]:
     return [] if busier is state else planning.faults(busier)
 
 
-def _percents(state: State, seen: Seen) -> defaultdict[str, float]:
-    percents, instances = defaultdict[str, float](float), state.placement.instance_named
+def _percents(planning: Planning, state: State, seen: Seen) -> defaultdict[str, float]:
+    percents, allowed = (
+        defaultdict[str, float](float),
+        quotas(planning.scenario, state.placement, state.chains),
+    )
     for step in running_steps(state):
         for key, share in step.placed.instances.items():
-            percents[key] += 100 * share * seen.usage.get(step.key, 0) / instances[key].cpu
+            percents[key] += 100 * share * seen.usage.get(step.key, 0) / allowed[key]
     return percents
