@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from nfvpear import bundled
@@ -43,7 +44,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for key, (metavar, text) in PACKET_OPTIONS.items():
         kind = _number_or_name if metavar in ("P", "PORT") else str
         group.add_argument(_option(key), metavar=metavar, type=kind, help=text)
-    group.add_argument("--arp", action="store_true", help="an ARP request for the destination's address")
+    group.add_argument("--ipv6", action="store_true", help="between the hosts' IPv6 addresses")
+    group.add_argument("--arp", action="store_true", help="an ARP request or a neighbour solicitation")
     group.add_argument("--reply", action="store_true", help="follow the answer too")
     remote.add_options(parser)
 
@@ -51,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if args.placement and not args.scenario:
         raise InputError("--placement needs the SCENARIO that it places")
-    given = {key: getattr(args, key) for key in (*PACKET_OPTIONS, "arp", "reply")}
+    given = {key: getattr(args, key) for key in (*PACKET_OPTIONS, "ipv6", "arp", "reply")}
     packet = {key: value for key, value in given.items() if value is not None}
     try:
         found = _offline(args, packet) if args.scenario else remote.connect(args).trace(packet)
@@ -80,6 +82,7 @@ def _offline(args: argparse.Namespace, described: Json) -> Json:
     from nfvpear.controller.planner.catalogue import Catalogue
     from nfvpear.files.typed import build
     from nfvpear.model.fields import to_plain
+    from nfvpear.model.placement import Rejection
     from nfvpear.model.wiring import wired
     from nfvpear.network.steering.packets import Packet
     from nfvpear.network.steering.trace import trace
@@ -93,7 +96,16 @@ def _offline(args: argparse.Namespace, described: Json) -> Json:
     else:
         control = scenario.control
         placement = nfvpear.solve(scenario, objective=control.objective, algorithm=control.algorithm)
-    rules = Catalogue(scenario).compiler().compile(scenario, placement, {})
+    catalogue = Catalogue(scenario)
+    refused = {
+        chain.id: why[0].cause for chain in scenario.chains if (why := catalogue.ipv6_obstacles(chain))
+    }
+    placement = replace(
+        placement,
+        chains=tuple(route for route in placement.chains if route.id not in refused),
+        rejected=(*placement.rejected, *(Rejection(*pair) for pair in refused.items())),
+    )
+    rules = catalogue.compiler().compile(scenario, placement, {})
     found: Json = to_plain(trace(scenario, placement, rules, packet))
     return found
 

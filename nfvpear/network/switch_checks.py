@@ -97,6 +97,7 @@ def switch_defects(scenario: Scenario, switch: str, machines: Sequence[Machine])
         needing = [function.name for function in scenario.functions if rewrites(function)]
         fault = f"its kernel's connection tracker lacks {', '.join(lacking)}"
         fault += f", which chains through {', '.join(needing)} need" if needing else ""
+        fault += "; it must guess the chains of ICMP errors and of fragments"
         command = f"ovs-vsctl set bridge {shlex.quote(bridge['name'])} datapath_type=netdev"
         yield Defect(f"{fault}; use another kernel, or the slower userspace datapath", command, bool(needing))
 

@@ -10,6 +10,7 @@ from mininet.log import setLogLevel
 from mininet.net import Mininet
 from mininet.node import OVSSwitch, RemoteController
 
+from nfvpear.errors import NfvpearError
 from nfvpear.model.scenario import Host, NPop, Scenario
 from nfvpear.model.wiring import datapath_ids
 from nfvpear.platform.agent import processes
@@ -26,6 +27,14 @@ _PLAIN_NAME = re.compile(r"(?!(lo|all|default|none)$)[A-Za-z][A-Za-z0-9]{0,5}")
 class _Relay(RemoteController):
     def checkListening(self) -> None:
         """Mininet would probe it with telnet."""
+
+
+def _enable_ipv6(host: Host, device: str) -> None:
+    if not (settings := Path("/proc/sys/net/ipv6/conf", device)).exists():
+        raise NfvpearError(f"host {host.name} has an ip6, but this kernel has no IPv6")
+    # With no link-local address, it asks for no router and need not wait for a duplicate check.
+    (settings / "addr_gen_mode").write_text("1")
+    (settings / "disable_ipv6").write_text("0")
 
 
 class Network:
@@ -63,6 +72,9 @@ class Network:
         self._start(list(switches.values()))
         if datapath == "user":
             processes.enlarge_buffers(switch_daemon)
+            # By default its tracker joins no fragments below 1,200 bytes.
+            for version in ("v4", "v6"):
+                run("ovs-appctl", "dpctl/ipf-set-min-frag", version, "400")
             self.notes.append(
                 "the kernel has no Open vSwitch module, so the slower userspace datapath is used"
             )
@@ -96,10 +108,22 @@ class Network:
             f"address add {member.ip}/32 dev {device}",
             f"route add default dev {device}",
         ]
+        if member.ip6:
+            _enable_ipv6(member, device)
+            commands += [f"address add {member.ip6}/128 dev {device} nodad", f"route add ::/0 dev {device}"]
         run("ip", "-batch", "-", stdin="\n".join(commands) + "\n")
-        names = "".join(f"{host.ip} {host.name}\n" for host in self._scenario.hosts)
-        (self._folder / "hosts").write_text(f"127.0.0.1 localhost\n{names}", encoding="utf-8")
-        namespaces.mount(self._folder / "hosts", "/etc/hosts", flags=namespaces.MS_BIND)
+        hosts = self._scenario.hosts
+        names = "".join(f"{ip} {host.name}\n" for host in hosts for ip in (host.ip, host.ip6) if ip)
+        self._replace("/etc/hosts", f"127.0.0.1 localhost\n{names}")
+        if member.ip6 and Path("/etc/gai.conf").exists():
+            # A name means the IPv4 address, unless a program asks for IPv6.
+            self._replace("/etc/gai.conf", "precedence ::ffff:0:0/96 100\n")
+
+    def _replace(self, path: str, text: str) -> None:
+        """For the node that this thread is in."""
+        own = self._folder / Path(path).name
+        own.write_text(text, encoding="utf-8")
+        namespaces.mount(own, path, flags=namespaces.MS_BIND)
 
     def _start(self, switches: list[Any]) -> None:
         controller = self._net.addController("c_0", _Relay, ip=CONTROLLER[0], port=CONTROLLER[1])

@@ -2,7 +2,6 @@
 
 import json
 import queue
-from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path
 
@@ -185,6 +184,13 @@ def test_a_switch_that_is_away_holds_up_only_the_changes_that_need_it(start):
     assert rig.switches.cookies() >= before
 
 
+def test_the_groups_of_an_earlier_release_are_removed_and_others_stay(start):
+    rig = start()
+    rig.stop()
+    rig.switches.groups["s2"] = {0xA0000001, 5}
+    assert start(rig.platform, switches=rig.switches).switches.groups["s2"] == {5}
+
+
 def test_a_crash_at_any_step_is_finished_or_undone(start, tmp_path, monkeypatch):
     """The world is copied before each call and message of a change, and a controller is started on each."""
     sections = {"npops": TWO_NPOPS, "chains": [chain(through=["firewall", "firewall"], cpu=20)]}
@@ -195,7 +201,7 @@ def test_a_crash_at_any_step_is_finished_or_undone(start, tmp_path, monkeypatch)
         def copy_first(*arguments):
             files = {path.name: path.read_bytes() for path in tmp_path.glob("*state.json*")}
             flows = {name: dict(table) for name, table in rig.switches.flows.items()}
-            world = files, dict(rig.platform.instances), flows, deepcopy(rig.switches.groups)
+            world = files, dict(rig.platform.instances), flows
             if world not in worlds:
                 worlds.append(world)
             return work(*arguments)
@@ -209,18 +215,18 @@ def test_a_crash_at_any_step_is_finished_or_undone(start, tmp_path, monkeypatch)
         ]:
             patch.setattr(owner, name, copying(getattr(owner, name)))
         assert rig.http.post(f"/v1/npops/{npop}/drain").ok
-    rule_count, group_count = len(rig.switches.cookies()), sum(map(len, rig.switches.groups.values()))
+    rule_count = len(rig.switches.cookies())
     platform, switches, outcomes = rig.platform, rig.switches, []
     for world in worlds:
         rig.stop()
-        files, platform.instances, switches.flows, switches.groups = world
+        files, platform.instances, switches.flows = world
         for name, content in files.items():
             (tmp_path / name).write_bytes(content)
         rig = start(platform, switches=switches, **sections)
         instances = rig.layout()[0]
         assert (rig.chains(), rig.http.get("/healthz").ok) == ({"web": "running"}, True)
         assert {each["id"] for each in instances} == set(platform.instances)
-        assert (len(switches.cookies()), sum(map(len, switches.groups.values()))) == (rule_count, group_count)
+        assert len(switches.cookies()) == rule_count
         outcomes.append(instances[0]["npop"] != npop)
     assert outcomes == sorted(outcomes)
     assert (outcomes[0], outcomes[-1]) == (False, True)

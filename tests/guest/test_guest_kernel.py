@@ -1,5 +1,6 @@
 """On Open vSwitch's kernel datapath, netem and cgroup v2. The guest is slow, so tests share one testbed."""
 
+import json
 import re
 import subprocess
 import sys
@@ -16,6 +17,7 @@ from nfvpear.lab.lab import START_PATIENCE_S, Lab, wait_for
 from nfvpear.lab.stream import Stream
 
 pytestmark = pytest.mark.live
+PROBES = Path(__file__).parents[1] / "live" / "probes.py"
 CGROUPS = Path("/sys/fs/cgroup")
 DELAY_MS, PATIENCE_S = 150, 120
 ECHO = """
@@ -51,7 +53,10 @@ def lab():
     scenario = line(
         switches=["s1", "s2"],
         links=links("s1", "s2", delay_ms=DELAY_MS),
-        hosts=[{"name": f"h{n}", "switch": switch} for n, switch in enumerate(("s1", "s1", "s2"), 1)],
+        hosts=[
+            {"name": f"h{n}", "switch": switch} | ({"ip6": f"fd00::{n}"} if n < 3 else {})
+            for n, switch in enumerate(("s1", "s1", "s2"), 1)
+        ],
         npops=[
             {"name": f"p{n}", "switch": switch, "cpu": 100} for n, switch in enumerate(("s1", "s2", "s2"), 1)
         ],
@@ -63,6 +68,9 @@ def lab():
         chains=[
             chain(),
             chain("pool", "h1", "h2", ["monitor"], cpu=50, symmetric=True),
+            chain(
+                "ports", "h2", "h1", ["monitor"], cpu=0, match={"protocol": "udp", "dst_port": "5001-5999"}
+            ),
             chain("tracked", "h2", "h3", ["nat"]),
         ],
         control=STEADY | {"interval_s": 3},
@@ -84,7 +92,7 @@ def test_a_chain_that_needs_what_this_kernel_lacks_holds_up_no_other(lab):
     statuses = {each["id"]: each["status"] for each in lab.call("GET", "/v1/chains")}
     lab.call("DELETE", "/v1/chains/tracked")
     assert "connection track" in statuses.pop("tracked")["reason"]
-    assert [status["state"] for status in statuses.values()] == ["running", "running"]
+    assert [status["state"] for status in statuses.values()] == ["running"] * 3
     wait_for("health", lab.is_healthy, PATIENCE_S)
 
 
@@ -112,6 +120,16 @@ def test_a_pool_shares_flows_and_each_reply_meets_its_requests_instance(lab):
     received = dict(re.findall(r"(nf\w+): *\d+ +(\d+)", devices))
     assert len(received) == 4
     assert all(count == received[name[:-1] + "o"] for name, count in received.items())
+
+
+def test_big_datagrams_and_errors_find_their_chains_without_a_tracker(lab):
+    def ask(address, port):
+        arguments = map(json.dumps, (address, port, [100, 4000], 30))
+        return json.loads(lab.run("h2", sys.executable, "-IS", PROBES, "ask", *arguments).stdout)
+
+    lab.popen("h1", sys.executable, "-IS", PROBES, "serve", stdin=-1, stdout=-1).stdout.readline()
+    for address in (lab.address("h1"), "fd00::1"):
+        assert (ask(address, 5001), ask(address, 5999)) == (["echoed"] * 2, ["refused"] * 2)
 
 
 def test_a_quota_is_set_and_comes_back_when_systemd_takes_the_controller_away(lab):

@@ -38,7 +38,7 @@ def test_a_crash_at_each_step_loses_nothing_and_leaves_nothing(tmp_path):
         lab.call("POST", "/v1/chains", chain(cpu=40, symmetric=True))
         faults, allowed, blocked = Faults(lab), Stream(lab, "h1", "h3"), Stream(lab, "h1", "h3", 7777)
         stock = faults.stock()
-        assert (stock.processes, stock.groups) == (2, 2)
+        assert stock.processes == 2
         allowed.set(300, flows=8)
         blocked.set(100)
         for (_, outcome), (next_step, _) in zip(STEPS, STEPS[1:] + STEPS[:1], strict=True):

@@ -120,24 +120,21 @@ def test_a_host_whose_mac_address_changed_is_reported(lab):
     wait_for("health, with no traffic", lab.is_healthy)
 
 
-def test_altered_rules_and_groups_are_restored(lab):
-    def held():
-        return rules(lab), sorted(lab.faults.ofctl("dump-groups", "s1").splitlines()[1:])
-
-    ours = held()
+def test_altered_rules_are_restored(lab):
+    ours = rules(lab)
     transit = next(
         row for row in lab.faults.ofctl("dump-flows", "s2").splitlines() if "cookie=0x4e502" in row
     )
-    cookie, group = transit.split(",")[0].strip(), ours[1][0].split(",")[0].strip()
+    cookie = transit.split(",")[0].strip()
     for verb, switch, change in (
         ("mod-flows", "s2", f"{cookie}/-1,actions=drop"),
         ("add-flow", "s2", f"{cookie},priority=65000,ip,actions=drop"),
-        ("mod-group", "s1", f"{group},type=select,bucket=actions=drop"),
+        ("mod-flows", "s1", "table=203,actions=drop"),
     ):
         repairs = len(lab.news("repair"))
         lab.faults.ofctl(verb, switch, change)
         wait_for("a repair", lambda repairs=repairs: lab.news("repair")[repairs:])
-        assert held() == ours
+        assert rules(lab) == ours
     assert lab.news("repair")[0]["reason"] == "s2: its rules had been altered"
 
 

@@ -33,14 +33,13 @@ def shared_lab():
 
 @pytest.fixture
 def lab(shared_lab):
-    """Each test must leave no rule, group or instance once its chains are deleted."""
+    """Each test must leave no rule or instance once its chains are deleted."""
     before = rules(shared_lab)
     yield shared_lab
     for entry in shared_lab.call("GET", "/v1/chains"):
         shared_lab.call("DELETE", f"/v1/chains/{entry['id']}")
     assert (rules(shared_lab), shared_lab.instances()) == (before, [])
     for npop in shared_lab.scenario.npops:
-        assert "group_id" not in ofctl(shared_lab, "dump-groups", npop.switch)
         assert "nf" not in shared_lab.run(npop.name, "ip", "-br", "link").stdout
 
 
@@ -104,9 +103,8 @@ def test_match_and_priority_choose_the_chain(lab):
     assert {i["function"]: i["packets"] for i in lab.instances()} == {"near": low.sent, "far": both.sent}
 
 
-def test_a_pool_is_a_select_group_that_keeps_a_flow_and_its_replies_together(lab):
+def test_a_pool_keeps_a_flow_and_its_replies_together(lab):
     deploy(lab, through=["far"], cpu=50, symmetric=True)
-    assert ofctl(lab, "dump-groups", "s2").count("type=select") == 2
     lab.popen("h3", sys.executable, "-c", ECHO, stdout=-1).stdout.readline()
     assert lab.run("h1", sys.executable, "-c", ASK, lab.address("h3")).returncode == 0
     table = [row.split() for row in lab.run("p2", "cat", "/proc/net/dev").stdout.splitlines()]

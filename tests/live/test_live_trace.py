@@ -53,9 +53,12 @@ def frame(lab, described):
 
 
 def hits(lab):
-    tables = "".join(ofctl(lab, "dump-flows", name) for name in lab.scenario.switches)
+    tables = "".join(ofctl(lab, "dump-flows", name, "table=0") for name in lab.scenario.switches)
     rows = re.findall(r"cookie=(0x\w+),.*? n_packets=(\d+)", tables)
-    return Counter({cookie: int(count) for cookie, count in rows if not Role.ARP.owns(int(cookie, 16))})
+    of_chains = (
+        row for row in rows if any(role.owns(int(row[0], 16)) for role in (Role.INGRESS, Role.TRANSIT))
+    )
+    return Counter({cookie: int(count) for cookie, count in of_chains})
 
 
 def send_and_compare(lab, probes):

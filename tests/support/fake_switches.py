@@ -86,13 +86,11 @@ class FakeSwitches:
                     raise SwitchError(f"switch {switch} refused a message")
                 self._note("add rules")
                 self.flow_mods.append(message.cookie)
-                table[message.priority, str(message.match)] = message
-            case parser.OFPFlowMod():
+                table[message.table_id, message.priority, str(message.match)] = message
+            case parser.OFPFlowMod(command=ofp.OFPFC_DELETE):
                 self._note("remove rules")
                 self.flow_mods.append(message.cookie)
                 self.flows[switch] = {slot: flow for slot, flow in table.items() if flow not in chosen}
-            case parser.OFPGroupMod(command=ofp.OFPGC_ADD):
-                self.groups[switch].add(message.group_id)
             case parser.OFPGroupMod():
                 self.groups[switch].discard(message.group_id)
             case parser.OFPFlowStatsRequest():

@@ -8,7 +8,7 @@ from nfvpear.model.placement import Placement
 from nfvpear.model.scenario import Host, Link, Scenario
 from nfvpear.network.steering.addresses import instance_macs
 from nfvpear.network.steering.network import known
-from nfvpear.network.steering.rules import IN_PORT, Action, Output, Rule, RuleSet, SetField, ToGroup
+from nfvpear.network.steering.rules import IN_PORT, Output, Role, Rule, RuleSet, SetField, Table
 
 Port = tuple[str, int]
 Counter = Hashable
@@ -42,17 +42,19 @@ class Hops:
     def __init__(self, scenario: Scenario, placement: Placement, rules: RuleSet) -> None:
         self.rules, self._scenario = rules, scenario
         self._instance_with = {mac: i.id for i in placement.instances for mac in instance_macs(i.id)}
-        self._groups = {(group.switch, group.id): group for group in rules.groups}
         self._entering: defaultdict[tuple[str, Port], list[int]] = defaultdict(list)
         leaving: defaultdict[tuple[str, Port, frozenset[str]], list[int]] = defaultdict(list)
         by_port: defaultdict[Port, list[int]] = defaultdict(list)
         for rule in rules.rules:
             if not (entry := in_port(rule)):
                 continue
-            by_port[entry].append(rule.cookie)
+            # Each packet is counted once, though it may meet several tables.
+            if rule.table != Table.POOL and (rule.chain or rule.role != Role.INGRESS):
+                by_port[entry].append(rule.cookie)
+                if rule.chain:
+                    self._entering[rule.chain, entry].append(rule.cookie)
             if rule.chain:
-                self._entering[rule.chain, entry].append(rule.cookie)
-                actions = list(self._expanded(rule))
+                actions = rule.actions
                 macs = (a.value for a in actions if isinstance(a, SetField) and a.field == "eth_dst")
                 pool = frozenset(self._instance_with[mac] for mac in macs if mac in self._instance_with)
                 for port in {action.port for action in actions if isinstance(action, Output)}:
@@ -89,13 +91,6 @@ class Hops:
             if held <= self.rules.by_cookie.keys() and held >= set(cookies):
                 readings[name] = sum(readings[cookie] for cookie in cookies)
         return readings
-
-    def _expanded(self, rule: Rule) -> Iterator[Action]:
-        for action in rule.actions:
-            if isinstance(action, ToGroup):
-                yield from {a for b in self._groups[rule.switch, action.id].buckets for a in b.actions}
-            else:
-                yield action
 
     def _hops(self, leaving: Mapping[tuple[str, Port, frozenset[str]], Iterable[int]]) -> Iterator[Hop]:
         scenario = self._scenario

@@ -12,7 +12,7 @@ from nfvpear.model.placement import Placement
 from nfvpear.model.scenario import Scenario
 from nfvpear.network.openflow.counters import port_counts
 from nfvpear.network.openflow.tables import Tables
-from nfvpear.network.steering.rules import Rule, RuleSet
+from nfvpear.network.steering.rules import RuleSet
 
 
 class DeliveryMonitor:
@@ -35,8 +35,8 @@ class DeliveryMonitor:
     def faults(self) -> list[Fault]:
         """Any thread may ask."""
         refused: defaultdict[tuple[str, str], set[str]] = defaultdict(set)
-        for item, cause in self._tables.refused.items():
-            refused[item.switch, cause].update([item.chain] if isinstance(item, Rule) and item.chain else [])
+        for rule, cause in self._tables.refused.items():
+            refused[rule.switch, cause].update([rule.chain] if rule.chain else [])
         return [
             Fault(
                 "refusal",

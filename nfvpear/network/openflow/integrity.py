@@ -1,4 +1,4 @@
-"""Finds rules and groups of ours whose content someone has changed, and writes them again.
+"""Finds rules of ours whose content someone has changed, and writes them again.
 
 A switch may encode a rule in another way than we did. So one that looks different is written again and read
 back: it was altered only if it then looks different from before.
@@ -9,36 +9,19 @@ from collections.abc import Hashable, Iterable
 from typing import Any
 
 from os_ken.ofproto import ofproto_v1_3 as ofp
-from os_ken.ofproto import ofproto_v1_3_parser as parser
 
 from nfvpear.network.openflow import messages
 from nfvpear.network.openflow.connections import Connections
-from nfvpear.network.steering.rules import Group, Rule
+from nfvpear.network.steering.rules import Rule
 
 FLOW_HEAD_BYTES, EMPTY_INSTRUCTION_BYTES = 48, 8
 Key = tuple[str, int]
-"""A switch, and a rule's cookie or a group's id."""
-
-
-def key_of(item: Rule | Group) -> Key:
-    return item.switch, item.cookie if isinstance(item, Rule) else item.id
-
-
-def list_group_contents() -> Any:
-    return parser.OFPGroupDescStatsRequest(None)
+"""A switch, and a rule's cookie."""
 
 
 def content_of(entry: Any) -> Hashable:
-    """Of an entry in a switch's list of rules or of groups."""
-    if hasattr(entry, "buckets"):
-        return entry.type, tuple(map(_encoded, entry.buckets))
+    """Of an entry in a switch's list of rules."""
     return entry.priority, entry.idle_timeout, entry.hard_timeout, entry.encoded
-
-
-def _encoded(bucket: Any) -> bytes:
-    buffer = bytearray()
-    bucket.serialize(buffer, 0)
-    return bytes(buffer)
 
 
 def _parts(encoded: bytes) -> tuple[set[bytes], bytes]:
@@ -51,12 +34,10 @@ def _parts(encoded: bytes) -> tuple[set[bytes], bytes]:
     return fields, b"" if is_empty else instructions
 
 
-def _is_as_sent(item: Rule | Group, content: Any) -> bool:
-    if isinstance(item, Group):
-        return bool(content == content_of(messages.add_group(item)))
-    message = messages.add_rule(item)
+def _is_as_sent(rule: Rule, content: Any) -> bool:
+    message = messages.add_rule(rule)
     message.serialize()
-    return content[:3] == (item.priority, 0, 0) and _parts(content[3]) == _parts(
+    return content[:3] == (rule.priority, 0, 0) and _parts(content[3]) == _parts(
         bytes(message.buf[FLOW_HEAD_BYTES:])
     )
 
@@ -68,11 +49,11 @@ class Integrity:
         self.suspects: dict[Key, list[Hashable]] = {}
         """What the switch held under each."""
 
-    def compare(self, item: Rule | Group, held: list[Hashable]) -> None:
-        key = key_of(item)
+    def compare(self, rule: Rule, held: list[Hashable]) -> None:
+        key = rule.switch, rule.cookie
         if held == [self._verified.get(key)]:
             return
-        if key not in self._verified and len(held) == 1 and _is_as_sent(item, held[0]):
+        if key not in self._verified and len(held) == 1 and _is_as_sent(rule, held[0]):
             self._verified[key] = held[0]
         else:
             self.suspects[key] = held
@@ -81,24 +62,18 @@ class Integrity:
         for key in keys:
             self._verified.pop(key, None)
 
-    def rewrite(self, item: Rule | Group, held: list[Hashable]) -> bool:
+    def rewrite(self, rule: Rule, held: list[Hashable]) -> bool:
         """Whether it had been altered. Writing a rule over itself loses no packet."""
-        if isinstance(item, Group):
-            change = messages.add_group(item)
-            change.command = ofp.OFPGC_MODIFY
-            groups = self._ask(item.switch, change, list_group_contents())
-            found = [group for group in groups if group.group_id == item.id]
-        else:
-            found = self._ask(
-                item.switch, messages.add_rule(item), messages.list_rules(item.cookie, messages.EXACT)
-            )
-            if len(found) > 1:
-                # Another match has its cookie, and only the cookie tells the switch what to delete.
-                anew = messages.remove_rule(item.cookie), messages.barrier(), messages.add_rule(item)
-                found = self._ask(item.switch, *anew, messages.list_rules(item.cookie, messages.EXACT))
+        found = self._ask(
+            rule.switch, messages.add_rule(rule), messages.list_rules(rule.cookie, messages.EXACT)
+        )
+        if len(found) > 1:
+            # Another match has its cookie, and only the cookie tells the switch what to delete.
+            anew = messages.remove_rule(rule.cookie), messages.barrier(), messages.add_rule(rule)
+            found = self._ask(rule.switch, *anew, messages.list_rules(rule.cookie, messages.EXACT))
         contents = list(map(content_of, found))
         if len(contents) == 1:
-            self._verified[key_of(item)] = contents[0]
+            self._verified[rule.switch, rule.cookie] = contents[0]
         return contents != held
 
     def _ask(self, switch: str, *outgoing: Any) -> list[Any]:

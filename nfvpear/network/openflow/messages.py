@@ -2,77 +2,45 @@
 
 from typing import Any
 
-from os_ken.ofproto import nicira_ext
 from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 from os_ken.ofproto.ofproto_protocol import ProtocolDesc
 
-from nfvpear.network.steering.rules import (
-    Action,
-    CopyField,
-    Group,
-    HashFlow,
-    Output,
-    Recall,
-    Remember,
-    Rule,
-    SetField,
-    ToGroup,
-)
+from nfvpear.network.openflow.actions import match_of, translated
+from nfvpear.network.steering.families import IPV4
+from nfvpear.network.steering.rules import LookUp, Role, Rule, Table
 
 EXACT = 2**64 - 1
-NX_HASH_FIELDS_SYMMETRIC_L3L4_UDP = 3
-CT_COMMIT, CT_NO_TABLE, CT_ZONE = 1, 0xFF, 0x4E50
 _OF13 = ProtocolDesc(ofp.OFP_VERSION)
 
 
-def _conntrack(flags: int, table: int, actions: list[Any]) -> Any:
-    return parser.NXActionCT(
-        flags=flags, zone_src=None, zone_ofs_nbits=CT_ZONE, recirc_table=table, alg=0, actions=actions
+def _flow_mod(rule: Rule, command: int) -> Any:
+    actions = [each for action in rule.actions for each in translated(action)]
+    return parser.OFPFlowMod(
+        _OF13,
+        rule.cookie,
+        table_id=rule.table,
+        command=command,
+        priority=rule.priority,
+        match=match_of(rule.match),
+        instructions=[parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, actions)],
     )
 
 
-def _action(action: Action) -> Any:
-    match action:
-        case SetField(field, value):
-            return parser.OFPActionSetField(**{field: value})
-        case CopyField(source, target, bits):
-            return parser.NXActionRegMove(src_field=source, dst_field=target, n_bits=bits)
-        case HashFlow(target, salt):
-            return parser.NXActionMultipath(
-                fields=NX_HASH_FIELDS_SYMMETRIC_L3L4_UDP,
-                basis=salt & 0xFFFF,
-                algorithm=nicira_ext.NX_MP_ALG_MODULO_N,
-                max_link=0xFFFE,
-                arg=0,
-                ofs_nbits=nicira_ext.ofs_nbits(0, 15),
-                dst=target,
-            )
-        case Remember(label):
-            return _conntrack(CT_COMMIT, CT_NO_TABLE, [parser.OFPActionSetField(ct_label=label)])
-        case Recall():
-            return _conntrack(0, 0, [])
-        case Output(port):
-            return parser.OFPActionOutput(port)
-        case ToGroup(group_id):
-            return parser.OFPActionGroup(group_id)
-
-
 def add_rule(rule: Rule) -> Any:
-    apply = parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, [_action(a) for a in rule.actions])
-    match = parser.OFPMatch(**dict(rule.match))
-    return parser.OFPFlowMod(_OF13, rule.cookie, priority=rule.priority, match=match, instructions=[apply])
+    return _flow_mod(rule, ofp.OFPFC_ADD)
+
+
+def try_conntrack() -> Any:
+    """Alters a rule that doesn't exist. That does nothing, but a switch with no tracker refuses it."""
+    absent = Rule("", Role.PIPELINE, 0, IPV4.match, (LookUp(),), table=Table.COMMIT)
+    return _flow_mod(absent, ofp.OFPFC_MODIFY_STRICT)
 
 
 def remove_rule(cookie: int) -> Any:
     return parser.OFPFlowMod(
-        _OF13, cookie, EXACT, command=ofp.OFPFC_DELETE, out_port=ofp.OFPP_ANY, out_group=ofp.OFPG_ANY
+        _OF13, cookie, EXACT, ofp.OFPTT_ALL, ofp.OFPFC_DELETE, out_port=ofp.OFPP_ANY, out_group=ofp.OFPG_ANY
     )
-
-
-def add_group(group: Group) -> Any:
-    buckets = [parser.OFPBucket(b.weight, actions=[_action(a) for a in b.actions]) for b in group.buckets]
-    return parser.OFPGroupMod(_OF13, ofp.OFPGC_ADD, ofp.OFPGT_SELECT, group.id, buckets)
 
 
 def remove_group(group_id: int) -> Any:
@@ -80,12 +48,12 @@ def remove_group(group_id: int) -> Any:
 
 
 def list_rules(cookie: int, mask: int) -> Any:
-    return parser.OFPFlowStatsRequest(_OF13, table_id=0, cookie=cookie, cookie_mask=mask)
+    return parser.OFPFlowStatsRequest(_OF13, cookie=cookie, cookie_mask=mask)
 
 
 def sum_rules(cookie: int, mask: int) -> Any:
     return parser.OFPAggregateStatsRequest(
-        _OF13, 0, 0, ofp.OFPP_ANY, ofp.OFPG_ANY, cookie, mask, parser.OFPMatch()
+        _OF13, 0, ofp.OFPTT_ALL, ofp.OFPP_ANY, ofp.OFPG_ANY, cookie, mask, parser.OFPMatch()
     )
 
 

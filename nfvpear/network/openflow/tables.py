@@ -1,4 +1,4 @@
-"""Our rules and groups in the switches: reading them, changing them, and counting their packets."""
+"""Our rules in the switches: reading them, changing them, and counting their packets."""
 
 import time
 from collections import defaultdict
@@ -11,13 +11,12 @@ from nfvpear.network.openflow import messages
 from nfvpear.network.openflow.connections import Connections, Refused, SwitchError
 from nfvpear.network.openflow.counters import RuleCount, port_counts, rule_counts
 from nfvpear.network.openflow.draining import Flush, drain
-from nfvpear.network.openflow.integrity import Integrity, content_of, key_of, list_group_contents
+from nfvpear.network.openflow.integrity import Integrity, content_of
 from nfvpear.network.steering.rules import (
     COOKIE_OWNER,
     COOKIE_OWNER_MASK,
     GROUP_OWNER,
     GROUP_OWNER_MASK,
-    Group,
     Installed,
     Rule,
     RuleSet,
@@ -26,7 +25,6 @@ from nfvpear.network.steering.work import RuleWork, Stale, rule_work, switch_of
 
 QUIET_S = 0.25
 """Old rules go once they have counted no packet for this long, plus a link's delay, after a flush."""
-AUDITS_A_GROUP_CHECK = 4
 TORN_PATIENCE_S = 60
 """A switch that left in the middle of a change may be sending onto either route, so both are kept."""
 
@@ -44,15 +42,15 @@ class Tables:
     def __init__(self, connections: Connections, slowest_link_s: float) -> None:
         self._connections, self._slowest_link_s = connections, slowest_link_s
         self._tables = {name: _Table(Installed({}, set()), None) for name in connections.names}
-        self._waiting: set[Rule | Group | Stale] = set()
+        self._waiting: set[Rule | Stale] = set()
         """Work that healing has left for switches that are away."""
         self._edits = 0
         """Odd while the switches are being changed."""
         self.losses = 0
         """How often a switch has had to be read again, or its rules restored."""
-        self.refused: dict[Rule | Group, str] = {}
+        self.refused: dict[Rule, str] = {}
         """What the switches would not take of the last rules, and why."""
-        self._wanted, self._integrity, self._audits = RuleSet(), Integrity(connections), 0
+        self._wanted, self._integrity = RuleSet(), Integrity(connections)
         self.strangers = connections.strangers
         self.absent, self.port_is_up = connections.absent, connections.port_is_up
 
@@ -79,10 +77,7 @@ class Tables:
         known = [
             n for n, t in self._tables.items() if t.session and t.session is self._connections.session(n)
         ]
-        self._audits += 1
-        groups = {key_of(group): group for group in wanted.groups if self._audits % AUDITS_A_GROUP_CHECK == 0}
         flows = self._list((n, messages.list_rules(COOKIE_OWNER, COOKIE_OWNER_MASK)) for n in known)
-        described = self._list((n, list_group_contents()) for n in {s for s, _ in groups}.intersection(known))
         for name, rows in flows.items():
             held: defaultdict[int, list[Hashable]] = defaultdict(list)
             for flow in rows:
@@ -95,9 +90,6 @@ class Tables:
             for cookie in held.keys() & wanted.by_cookie.keys():
                 if (rule := wanted.by_cookie[cookie]).switch == name:
                     self._integrity.compare(rule, held[cookie])
-            for entry in described.get(name, ()):
-                if group := groups.get((name, entry.group_id)):
-                    self._integrity.compare(group, [content_of(entry)])
             if differs or self.has_suspects:
                 self.alarm()
         return {name: {flow.cookie: flow.packet_count for flow in rows} for name, rows in flows.items()}
@@ -108,16 +100,14 @@ class Tables:
 
     def restore(self) -> list[str]:
         """Writes again what the audit suspects. Returns the switches on which something had been altered."""
-        wanted: list[Rule | Group] = [*self._wanted.rules, *self._wanted.groups]
-        items = {key_of(item): item for item in wanted}
         altered = set()
         self._edits += 1
         try:
             while self._integrity.suspects:
-                (switch, number), held = self._integrity.suspects.popitem()
-                installed = self._tables[switch].installed
-                is_there = number in installed.priorities or number in installed.groups
-                if is_there and (item := items.get((switch, number))) and self._integrity.rewrite(item, held):
+                (switch, cookie), held = self._integrity.suspects.popitem()
+                rule = self._wanted.by_cookie.get(cookie)
+                is_there = cookie in self._tables[switch].installed.priorities
+                if is_there and rule and self._integrity.rewrite(rule, held):
                     altered.add(switch)
         finally:
             self._edits += 1
@@ -147,10 +137,10 @@ class Tables:
         the switch had refused that chain before. Returns the switches that were changed.
         """
         self._edits += 1
-        refused: dict[Rule | Group, str] = {}
+        refused: dict[Rule, str] = {}
         try:
-            for items in (work.add_groups, work.add_transit, work.add_reentry, work.add_ingress):
-                refused |= self._add(items, insists)
+            for rules in (work.add_transit, work.add_reentry, work.add_ingress):
+                refused |= self._add(rules, insists)
             self._remove_rules(work.remove_ingress)
         finally:
             self._edits += 1
@@ -172,7 +162,6 @@ class Tables:
             self._change([(switch, messages.remove_group(group)) for switch, group in work.remove_groups])
             for switch, group in work.remove_groups:
                 self._tables[switch].installed.groups.discard(group)
-            self._integrity.forget(work.remove_groups)
         finally:
             self._edits += 1
         return True
@@ -195,35 +184,34 @@ class Tables:
             for request in (messages.list_rules(COOKIE_OWNER, COOKIE_OWNER_MASK), messages.list_groups())
         )
         ours = {group.group_id for group in groups if group.group_id & GROUP_OWNER_MASK == GROUP_OWNER}
+        installed = Installed({flow.cookie: flow.priority for flow in flows}, ours, self._has_conntrack(name))
         self._edits += 2
-        self._tables[name] = _Table(Installed({flow.cookie: flow.priority for flow in flows}, ours), session)
+        self._tables[name] = _Table(installed, session)
         self.losses += 1
 
-    def _add(self, items: Sequence[Rule | Group], insists: bool) -> dict[Rule | Group, str]:
+    def _has_conntrack(self, name: str) -> bool:
+        try:
+            self._connections.exchange([(name, messages.try_conntrack())])
+        except Refused:
+            return False
+        return True
+
+    def _add(self, rules: Sequence[Rule], insists: bool) -> dict[Rule, str]:
         """Returns those that were refused."""
-        adding = [
-            (item.switch, item.priority, messages.add_rule(item))
-            if isinstance(item, Rule)
-            else (item.switch, 0, messages.add_group(item))
-            for item in items
-        ]
-        refused: dict[Rule | Group, str] = {}
-        with self._changing({item.switch for item in items}):
+        adding = [(rule.switch, rule.priority, messages.add_rule(rule)) for rule in rules]
+        refused: dict[Rule, str] = {}
+        with self._changing({rule.switch for rule in rules}):
             try:
                 self._connections.exchange(_level_by_level(adding))
             except Refused as refusal:
                 causes = (refusal.causes.get((switch, message.xid)) for switch, _, message in adding)
-                refused = {item: cause for item, cause in zip(items, causes, strict=True) if cause}
-                before = {(_chain_of(item), cause) for item, cause in self.refused.items()}
-                if insists and any((_chain_of(item), cause) not in before for item, cause in refused.items()):
+                refused = {rule: cause for rule, cause in zip(rules, causes, strict=True) if cause}
+                before = {(rule.chain, cause) for rule, cause in self.refused.items()}
+                if insists and any((rule.chain, cause) not in before for rule, cause in refused.items()):
                     raise
-        for item in items:
-            if not refused or item not in refused:
-                installed = self._tables[item.switch].installed
-                if isinstance(item, Rule):
-                    installed.priorities[item.cookie] = item.priority
-                else:
-                    installed.groups.add(item.id)
+        for rule in rules:
+            if not refused or rule not in refused:
+                self._tables[rule.switch].installed.priorities[rule.cookie] = rule.priority
         return refused
 
     def _change(self, outgoing: list[tuple[str, Any]]) -> None:
@@ -246,10 +234,6 @@ class Tables:
         for switch, cookie in stale:
             del held[switch][cookie]
         self._integrity.forget(stale)
-
-
-def _chain_of(item: Rule | Group) -> str | None:
-    return item.chain if isinstance(item, Rule) else None
 
 
 def _level_by_level(outgoing: Iterable[tuple[str, int, Any]]) -> Iterator[tuple[str, Any]]:

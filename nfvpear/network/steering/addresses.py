@@ -5,7 +5,10 @@ from ipaddress import IPv4Address
 
 from nfvpear.network.steering.rules import Value, digest
 
-NUMBER_BITS, LEG_BITS = 26, 12
+NUMBER_BITS, LEG_BITS = 20, 10
+TAG_MASK = "ff:ff:ff:ff:00:00"
+"""The last two bytes carry the host's VLAN tag."""
+NO_VLAN = "00:00:00:00:00:ff"
 ANY_TAG: Value = ("02:00:00:00:00:ff", "03:00:00:00:00:ff")
 
 
@@ -15,10 +18,10 @@ def _mac(value: int) -> str:
 
 def tag(number: int, leg: int) -> str:
     """The source address of a packet in transit: the number of its route, and which part of it comes next."""
+    # Earlier releases had the number's bits in these same places, in tags and cookies, so theirs are avoided.
     bits = number << LEG_BITS | leg
-    first_byte = (bits >> 32) << 2 | 0b10
-    # No tag of release 0.1 ends in ff, so the two kinds can be in the switches together.
-    return _mac(first_byte << 40 | (bits & 0xFFFFFFFF) << 8 | 0xFF)
+    first_byte = (bits >> 24) << 2 | 0b10
+    return _mac(first_byte << 40 | (bits & 0xFFFFFF) << 16)
 
 
 @lru_cache(maxsize=4096)

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from ipaddress import IPv4Network
+from ipaddress import ip_network
 
 from nfvpear.model.scenario import Chain, Host
+from nfvpear.network.steering.families import Prefix
 from nfvpear.network.steering.network import Network, known
 from nfvpear.network.steering.rules import fingerprint
 from nfvpear.network.steering.selectors import Selector
@@ -26,7 +27,7 @@ class Claim:
     """These are replies that need not cross the chain's functions."""
     is_tracked: bool
     """A function rewrites their addresses, so only the connection tells which chain a reply is of."""
-    behind: tuple[IPv4Network, str] | None
+    behind: tuple[Prefix, str] | None
     """The addresses that it takes besides the far host's own, and that host's MAC."""
     key: str
     """Differs whenever its rank or its packets do."""
@@ -58,8 +59,11 @@ def _claims(network: Network, chain: Chain, source: Host, way: Way) -> Iterator[
         host, peer = (way.target, source) if is_reply else (source, way.target)
         rank = -chain.priority, selector.breadth, is_reply
         is_bypass = is_reply and not chain.symmetric
-        is_tracked = any(map(way.is_rewritten, way.seen[0] if is_reply else [selector]))
-        answered = map(IPv4Network, (peer.ip, *network.function_addresses))
+        requests = (
+            [each for each in way.seen[0] if each.family is selector.family] if is_reply else [selector]
+        )
+        is_tracked = any(map(way.is_rewritten, requests))
+        answered = map(ip_network, filter(None, (peer.ip, peer.ip6, *network.function_addresses)))
         behind = None if selector.target in answered else (selector.target, known(peer.mac))
         key = fingerprint((chain.id, host.name, selector, rank, is_bypass))
         yield Claim(chain.id, way, host, is_reply, selector, rank, is_bypass, is_tracked, behind, key)

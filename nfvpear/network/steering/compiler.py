@@ -1,24 +1,28 @@
-"""Turns a placement into every rule and group that the switches should hold."""
+"""Turns a placement into every rule that the switches should hold."""
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
 from nfvpear.model.placement import Path, Placement, Route
-from nfvpear.model.scenario import Chain, Scenario
-from nfvpear.network.steering import arp, ingress
+from nfvpear.model.scenario import Chain, Host, Scenario
+from nfvpear.network.steering import ingress, neighbours, pipeline
 from nfvpear.network.steering.addresses import function_mac
 from nfvpear.network.steering.bundles import Build, Bundle, Numbering
 from nfvpear.network.steering.claims import Claim, Outline, outline_of
+from nfvpear.network.steering.families import IPV4, IPV6
 from nfvpear.network.steering.ledger import Ledger
 from nfvpear.network.steering.legs import Legs
 from nfvpear.network.steering.network import Network, habits_of, known
 from nfvpear.network.steering.precedence import Precedence
 from nfvpear.network.steering.replies import ReplyPaths
 from nfvpear.network.steering.routes import RouteRules
-from nfvpear.network.steering.rules import Group, Installed, Role, Rule, RuleSet
+from nfvpear.network.steering.rules import Fields, Installed, Role, Rule, RuleSet
+from nfvpear.network.steering.selectors import Selector
 
 T = TypeVar("T")
+_Part = tuple[Hashable, Callable[..., list[Rule]], tuple[object, ...]]
+"""Some shared rules: a name, what makes them, and its arguments. Of equal names, the first counts."""
 
 
 class _Memo:
@@ -100,13 +104,10 @@ class Compiler:
             bundles.append(self._chain_bundle(numbering, outline, route, paths, salts.get(key, 0), own))
         self._ledger = Ledger(
             {claim.key: priority for claim, priority in priorities.items()},
-            {bundle.signature: bundle.numbers for bundle in bundles},
+            {bundle.signature: (bundle.number,) for bundle in bundles},
             reply_paths,
         )
-        groups = tuple(group for bundle in bundles for group in bundle.groups)
-        return RuleSet(
-            tuple(_rules(bundles)), groups, _hidden(outlines, covered), self._ledger, self._network.habits
-        )
+        return RuleSet(tuple(_rules(bundles)), _hidden(outlines, covered), self._ledger, self._network.habits)
 
     def _outline(self, chain: Chain, route: Route | None) -> Outline:
         order = route.order if route else None
@@ -131,29 +132,36 @@ class Compiler:
             covered |= precedence.covered
         return priorities, covered
 
-    def _shared_bundles(self, claims: Iterable[Claim], numbering: Numbering) -> Iterator[Bundle]:
+    def _shared_bundles(self, claims: Collection[Claim], numbering: Numbering) -> Iterator[Bundle]:
         """The rules that are no single chain's."""
-        network, scenario = self._network, self._network.scenario
 
-        def shared(name: Hashable, make: Callable[..., list[Rule]], *arguments: object) -> Bundle:
-            return self._memo.bundle((make, name), arguments, numbering, lambda _: make(*arguments))
+        def bundle(name: Hashable, make: Callable[..., list[Rule]], arguments: tuple[object, ...]) -> Bundle:
+            return self._memo.bundle(name, arguments, numbering, lambda _: make(*arguments))
 
-        macs = {address: function_mac(address) for address in network.function_addresses}
-        for address, mac in (macs | {known(host.ip): known(host.mac) for host in scenario.hosts}).items():
-            yield shared(address, arp.address_rules, scenario, address, mac)
-        if any(habits.reframes for habits in network.habits.values()):
-            yield from (shared(npop.name, ingress.stray_tag_rules, npop) for npop in scenario.npops)
         done: set[Hashable] = set()
-        for claim in claims:
-            name: Hashable
-            if claim.behind and (name := (claim.host.name, claim.behind[0])) not in done:
-                done.add(name)
-                yield shared(name, arp.prefix_rules, claim.host, *claim.behind)
-            if claim.is_tracked and claim.is_reply:
-                for match in claim.selector.matches():
-                    if (name := (claim.host.name, match)) not in done:
-                        done.add(name)
-                        yield shared(name, ingress.recall_rules, claim.host, match)
+        for name, make, arguments in (*self._network_parts(claims), *_claims_parts(claims)):
+            if (make, name) not in done:
+                done.add((make, name))
+                yield bundle((make, name), make, arguments)
+
+    def _network_parts(self, claims: Collection[Claim]) -> Iterator[_Part]:
+        network, scenario = self._network, self._network.scenario
+        macs = {address: function_mac(address) for address in network.function_addresses}
+        macs |= {ip: known(host.mac) for host in scenario.hosts for ip in (host.ip, host.ip6) if ip}
+        for address, mac in macs.items():
+            yield address, neighbours.address_rules, (scenario, address, mac)
+        has_ipv6 = any(host.ip6 for host in scenario.hosts) or any(c.selector.family is IPV6 for c in claims)
+        families = [IPV4, IPV6] if has_ipv6 else [IPV4]
+        for switch in [host.switch for host in scenario.hosts] + [npop.switch for npop in scenario.npops]:
+            yield switch, pipeline.common_rules, (switch,)
+            yield from (((switch, family), pipeline.family_rules, (switch, family)) for family in families)
+        for host in scenario.hosts:
+            yield from (((host.name, family), ingress.error_rules, (host, family)) for family in families)
+            if has_ipv6:
+                yield host.switch, neighbours.discovery_rules, (host.switch,)
+        for npop in scenario.npops if any(habits.reframes for habits in network.habits.values()) else ():
+            yield npop.name, ingress.stray_tag_rules, (npop,)
+            yield from (((npop.name, family), ingress.reframed_rules, (npop, family)) for family in families)
 
     def _chain_bundle(
         self,
@@ -164,15 +172,38 @@ class Compiler:
         salt: int,
         priorities: dict[Claim, int],
     ) -> Bundle:
-        def build(numbers: Iterator[int]) -> Sequence[Rule | Group]:
+        def build(number: int) -> Sequence[Rule]:
             if route:
-                legs = Legs(self._network, route, salt, numbers)
+                legs = Legs(self._network, route, salt, number)
                 return RouteRules(legs, outline, route, reply_paths).build(priorities)
             dropping = (rule for item in priorities.items() for rule in ingress.claim_rules(*item, ()))
             return list({rule.slot: rule for rule in dropping}.values())
 
         return self._memo.bundle(
             ("chain", outline.id), (route, reply_paths, salt, priorities), numbering, build
+        )
+
+
+def _claims_parts(claims: Iterable[Claim]) -> Iterator[_Part]:
+    """`claims` has each host's winner first."""
+    fragments: defaultdict[tuple[Host, Fields], list[Selector]] = defaultdict(list)
+    for claim in claims:
+        host, selector = claim.host, claim.selector
+        if claim.behind:
+            yield (host.name, claim.behind[0]), neighbours.prefix_rules, (host, *claim.behind)
+        if claim.is_tracked and claim.is_reply:
+            yield from (
+                ((host.name, match), ingress.look_up_rules, (host, match)) for match in selector.matches()
+            )
+        for match in selector.fragment_matches():
+            fragments[host, match].append(selector)
+        yield (host.name, selector.target), ingress.error_guess_rules, (host, selector)
+    for (host, match), selectors in fragments.items():
+        yield (host.name, match), ingress.by_flow_rules, (host, match)
+        yield (
+            (host.name, match),
+            ingress.fragment_guess_rules,
+            (host, match, tuple(selectors[: ingress.MOST_COPIES])),
         )
 
 

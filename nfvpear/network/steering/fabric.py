@@ -1,33 +1,17 @@
 """Switches and instances on paper. They hold rules, which may change while packets are on their way."""
 
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from nfvpear.model.placement import Instance, Placement
 from nfvpear.model.scenario import Host, NPop, Scenario
 from nfvpear.network.steering.addresses import instance_macs
 from nfvpear.network.steering.functions import Functions
-from nfvpear.network.steering.headers import Flow, Header, flow_of, mirrored, mismatch
+from nfvpear.network.steering.headers import Header, mirrored
 from nfvpear.network.steering.network import known
-from nfvpear.network.steering.rules import (
-    IN_PORT,
-    IS_REPLY,
-    TRACKED,
-    CopyField,
-    Group,
-    HashFlow,
-    Output,
-    Recall,
-    Remember,
-    Role,
-    Rule,
-    RuleSet,
-    SetField,
-    ToGroup,
-    digest,
-)
+from nfvpear.network.steering.paper_switch import PaperSwitch
+from nfvpear.network.steering.rules import Rule, RuleSet
 
 Outcome = Literal["delivered", "dropped", "loop"]
 
@@ -41,7 +25,8 @@ class Visit:
     arrived: Header
     rule: Rule | None = None
     out_port: int | None = None
-    group: Group | None = None
+    pool: tuple[Rule, ...] = ()
+    """The rules among which its hash chose."""
     instance: Instance | None = None
     side: int = 0
     """Which of the instance's interfaces took it."""
@@ -79,23 +64,6 @@ class Flight:
         return Flight.leaving(host, mirrored(self.header) | {"eth_src": known(host.mac)})
 
 
-@dataclass
-class _Switch:
-    shelves: defaultdict[object, dict[object, Rule]] = field(default_factory=lambda: defaultdict(dict))
-    """Rules by the tag that they match, if they match one, and then by slot."""
-    groups: dict[int, Group] = field(default_factory=dict)
-    labels: dict[Flow, int] = field(default_factory=dict)
-    """Of the connections that it remembers, by their replies."""
-
-    def shelf(self, rule: Rule) -> dict[object, Rule]:
-        is_tagged = rule.role == Role.TRANSIT and isinstance(rule.match[1][1], str)
-        return self.shelves[rule.match[1] if is_tagged else None]
-
-    def matching(self, header: Header) -> Iterator[Rule]:
-        for key in (("eth_src", header["eth_src"]), ("eth_dst", header["eth_dst"]), None):
-            yield from (r for r in self.shelves.get(key, {}).values() if not mismatch(r.match, header))
-
-
 class Fabric:
     def __init__(self, scenario: Scenario, placement: Placement, rules: RuleSet) -> None:
         """`scenario` is wired. A link that it lacks is down."""
@@ -103,32 +71,21 @@ class Fabric:
         self.instances: Mapping[str, Instance] = placement.instance_named
         self.break_tie: Callable[[Sequence[Rule]], Rule] = lambda rules: rules[0]
         """OpenFlow leaves open which of several rules of one priority wins."""
-        self._switches = {name: _Switch() for name in scenario.switches}
+        self._switches = {name: PaperSwitch(lambda tied: self.break_tie(tied)) for name in scenario.switches}
         self._far_end: dict[tuple[str, int | None], Host | NPop | tuple[str, int]] = {}
         for nodes in (scenario.hosts, scenario.npops):
             self._far_end |= {(node.switch, node.port): node for node in nodes}
         for link in scenario.links:
             one, other = zip(link.between, known(link.ports), strict=True)
             self._far_end |= {one: other, other: one}
-        for group in rules.groups:
-            self.add(group)
         for rule in rules.rules:
             self.add(rule)
 
-    def add(self, item: Rule | Group) -> None:
-        switch = self._switches[item.switch]
-        if isinstance(item, Group):
-            switch.groups[item.id] = item
-        else:
-            switch.shelf(item)[item.priority, item.match] = item
+    def add(self, rule: Rule) -> None:
+        self._switches[rule.switch].add(rule)
 
-    def remove(self, item: Rule | Group) -> None:
-        """Leaves a rule that has taken this one's slot, as a deletion by cookie does."""
-        switch = self._switches[item.switch]
-        if isinstance(item, Group):
-            switch.groups.pop(item.id, None)
-        elif switch.shelf(item).get((item.priority, item.match)) == item:
-            del switch.shelf(item)[item.priority, item.match]
+    def remove(self, rule: Rule) -> None:
+        self._switches[rule.switch].remove(rule)
 
     def follow(self, flight: Flight) -> Flight:
         """To its end."""
@@ -159,36 +116,9 @@ class Fabric:
         return replace(flight, outcome="dropped", cause=cause)
 
     def _switch(self, flight: Flight) -> tuple[Visit, Header]:
-        switch, group, out_port = self._switches[flight.switch], None, None
-        fields = flight.header | {"in_port": flight.port, "ct_state": 0}
-        rule, flow_hash = self._look_up(switch, fields), 0
-        actions = list(rule.actions if rule else ())
-        while actions:
-            match actions.pop(0):
-                case SetField(name, value):
-                    fields[name] = value
-                case CopyField(source, target, _):
-                    fields[target] = fields[source]
-                case HashFlow(_, salt):
-                    flow_hash = digest((sorted(map(str, flow_of(fields))), salt), 16)
-                case Remember(label):
-                    switch.labels[flow_of(mirrored(fields))] = label
-                case Recall():
-                    found = switch.labels.get(flow_of(fields))
-                    fields |= {"ct_state": TRACKED | IS_REPLY * (found is not None), "ct_label": found or 0}
-                    rule = self._look_up(switch, fields)
-                    actions = list(rule.actions if rule else ())
-                case ToGroup(group_id) if group := switch.groups.get(group_id):
-                    actions = list(group.buckets[flow_hash % len(group.buckets)].actions)
-                case Output(port) if port != flight.port:
-                    out_port = flight.port if port == IN_PORT else port
-        header = {name: fields[name] for name in flight.header}
-        return Visit(flight.switch, flight.port, flight.header, rule, out_port, group), header
-
-    def _look_up(self, switch: _Switch, fields: Header) -> Rule | None:
-        found = list(switch.matching(fields))
-        top = max((rule.priority for rule in found), default=0)
-        return self.break_tie([rule for rule in found if rule.priority == top]) if found else None
+        passage = self._switches[flight.switch].take(flight.port, flight.header)
+        visit = Visit(flight.switch, flight.port, flight.header, passage.rule, passage.out_port, passage.pool)
+        return visit, {name: passage.fields[name] for name in flight.header}
 
     def _cross(self, flight: Flight, npop: NPop) -> Flight:
         *earlier, visit = flight.visits

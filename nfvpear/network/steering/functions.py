@@ -26,7 +26,7 @@ class Functions:
     ) -> Header | None:
         """`rule` handed it over. None for a reply that a NAT has no connection for."""
         habits = self._habits.get(instance.function, PLAIN)
-        is_for_it = header.get("ipv4_dst") == habits.address
+        is_for_it = header.get("ipv4_dst", "") == habits.address
         if habits.answers and is_for_it and not habits.rewrites:
             return mirrored(header)
         if habits.reframes:
@@ -34,7 +34,7 @@ class Functions:
                 "eth_src": instance_macs(instance.id)[1 - side],
                 "eth_dst": "02:00:00:00:00:00",
             }
-        if not habits.rewrites:
+        if not habits.rewrites or "ipv4_src" not in header:
             return header
         # Without state, any instance can undo what another did.
         holder = instance.id if habits.rewrites == "source" else instance.function

@@ -13,6 +13,6 @@ class Ledger:
     priorities: Mapping[str, int] = field(default_factory=dict)
     """By a claim's key."""
     numbers: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
-    """By a bundle's signature: its own number, then one for each of its groups."""
+    """By a bundle's signature: its number, alone in a list as the stored format has it."""
     reply_paths: Mapping[str, tuple[Path, ...]] = field(default_factory=dict)
     """By chain, for those that are not symmetric."""

@@ -6,6 +6,7 @@ from typing import TypeVar
 
 from nfvpear.model import builtins
 from nfvpear.model.scenario import Chain, Scenario
+from nfvpear.model.wiring import ip_versions
 
 T = TypeVar("T")
 
@@ -55,7 +56,8 @@ class Network:
         self.function_addresses = sorted({each.address for each in self.habits.values() if each.address})
 
     def joins_hosts(self, chain: Chain) -> bool:
-        """A chain that starts or ends at a switch can only be planned."""
+        """A chain that starts or ends at a switch can only be planned. A stored one may have lost an ip6."""
         hosts = self.scenario.host_named
-        branches_do = not chain.branches or all(branch.target in hosts for branch in chain.branches)
-        return chain.source in hosts and chain.target in hosts and branches_do
+        return chain.source in hosts and all(
+            target in hosts and ip_versions(self.scenario, chain, target) for target in chain.targets
+        )

@@ -1,41 +1,35 @@
-"""Spreads a step over several instances with a select group.
+"""Spreads a step over several instances. Each takes a range of the flows' hashes.
 
-Left alone, Open vSwitch hashes a select group without UDP ports, and on older kernels differently
-for replies. So the rule writes a better hash into the destination MAC, which the bucket then
-overwrites, and the group is shaped so that the switch picks by a hash that includes MACs. It does
-so when the weights differ more than 256 to 1. That way of picking is fair only among equal
-weights, so shares are expressed as numbers of equal buckets.
+A select group would hash the packet's own header, which differs for a fragment or an ICMP error.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
-from nfvpear.network.steering.rules import Action, Bucket, Group, HashFlow, SetField, ToGroup
+from nfvpear.network.steering.pipeline import Purpose, for_purpose
+from nfvpear.network.steering.rules import Actions, Resubmit, SetField, Table, Value
+from nfvpear.network.steering.selectors import masked
 
-FULL_WEIGHT, TOKEN_WEIGHT = 10_000, 1
-FEWEST_BUCKETS, MOST_BUCKETS = 32, 900
-"""The most is what one OpenFlow message holds."""
-BLANK = "00:00:00:00:00:00"
+HASHES, FEWEST_SLOTS = 65_536, 32
 
 
-def slots(shares: Mapping[str, float]) -> list[str]:
-    """An instance for each of the equal buckets, in proportion to its share."""
+def slots(shares: Mapping[str, float]) -> dict[str, int]:
+    """How many equal slots each instance has. Their sum is a power of two, which needs few masks."""
     taken = dict.fromkeys(sorted(shares), 0)
-    order = []
-    for _ in range(min(MOST_BUCKETS, max(FEWEST_BUCKETS, 4 * len(shares)))):
-        order.append(max(taken, key=lambda key: shares[key] / (taken[key] + 0.5)))
-        taken[order[-1]] += 1
-    return order
+    for _ in range(max(FEWEST_SLOTS, 1 << (4 * len(shares) - 1).bit_length())):
+        taken[max(taken, key=lambda key: shares[key] / (taken[key] + 0.5))] += 1
+    return taken
 
 
-def spread(
-    switch: str,
-    group_id: int,
-    shares: Mapping[str, float],
-    deliver: Mapping[str, tuple[Action, ...]],
-    salt: int,
-) -> tuple[tuple[Action, ...], Group]:
-    """The rule's actions and their group. `deliver` has the actions that reach each instance."""
-    buckets = [Bucket(FULL_WEIGHT, deliver[key]) for key in slots(shares)]
-    group = Group(switch, group_id, (*buckets, Bucket(TOKEN_WEIGHT, buckets[0].actions)))
-    blank = (SetField("eth_src", BLANK), SetField("eth_dst", BLANK))
-    return (*blank, HashFlow("eth_dst", salt), ToGroup(group.id)), group
+def hashes(shares: Mapping[str, float]) -> Iterator[tuple[Value, str]]:
+    """Disjoint values of `flow_hash` that cover them all, each with its instance."""
+    counts, first = slots(shares), 0
+    width = HASHES // sum(counts.values())
+    for key, count in counts.items():
+        yield from ((value, key) for value in masked(first, first + count * width - 1))
+        first += count * width
+
+
+def pick(is_reply: bool, salt: int) -> Actions:
+    """Sets `flow_hash`, and goes on in `Table.POOL`."""
+    purpose = Purpose.POOL_REPLY if is_reply else Purpose.POOL_REQUEST
+    return SetField("salt", salt & 0xFFFF), for_purpose(purpose), Resubmit(Table.FLOW)

@@ -1,20 +1,26 @@
-"""The rules and groups of one placed chain: which leg its packets take next, in both directions."""
+"""The rules of one placed chain: which leg its packets take next, in both directions."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from nfvpear.model.placement import Path, Route
 from nfvpear.model.scenario import Host
-from nfvpear.network.steering.addresses import function_mac, instance_macs
+from nfvpear.network.steering.addresses import NO_VLAN, TAG_MASK, function_mac, instance_macs
 from nfvpear.network.steering.claims import Claim, Outline
 from nfvpear.network.steering.ingress import claim_rules
-from nfvpear.network.steering.legs import TRANSIT_PRIORITY, Actions, Legs, ToHost, ToStep, Traffic
+from nfvpear.network.steering.legs import TRANSIT_PRIORITY, Legs, ToHost, ToStep, Traffic
 from nfvpear.network.steering.network import Habits, known
+from nfvpear.network.steering.pipeline import by_flow
 from nfvpear.network.steering.precedence import LOWEST
 from nfvpear.network.steering.replies import ends_back, stop_before
-from nfvpear.network.steering.rules import Fields, Group, Role, Rule
-from nfvpear.network.steering.selectors import ALL_PORTS, ANYWHERE, IS_IP, Selector, address_value
+from nfvpear.network.steering.rules import Actions, CopyField, Fields, Resubmit, Role, Rule, SetField, Table
+from nfvpear.network.steering.selectors import ALL_PORTS, ANYWHERE, Selector, address_value
 from nfvpear.network.steering.ways import Way
+
+_WITHOUT_VLAN: Actions = (SetField("eth_src", NO_VLAN),)
+_FROM_HOST: Actions = (*_WITHOUT_VLAN, Resubmit(Table.HIDE_VLAN))
+_VLAN_FROM_MIRROR: Actions = (CopyField("eth_dst", "eth_src", 16),)
+_Matcher = Callable[[Selector], Iterable[Fields]]
 
 
 class _Exit(NamedTuple):
@@ -40,7 +46,12 @@ def _own_replies(way: Way, k: int) -> Iterable[Fields]:
         return [()]
     sent = way.seen[k][0]
     protocols = () if sent.source_ports == ALL_PORTS else sent.protocols
-    return Selector(protocols, ANYWHERE, sent.source, ALL_PORTS, sent.source_ports).matches()
+    replies = Selector(protocols, ANYWHERE, sent.source, ALL_PORTS, sent.source_ports)
+    return replies.loose_matches() if protocols else replies.matches()
+
+
+def _to_step(way: Way, k: int, is_reply: bool) -> ToStep:
+    return ToStep(way.steps[k], int(is_reply and way.habits[k].two_way), way.habits[k].reframes)
 
 
 class RouteRules:
@@ -48,37 +59,41 @@ class RouteRules:
         self._legs, self._outline, self._route = legs, outline, route
         self._reply_paths = {(path[0], path[-1]): path for path in reply_paths}
 
-    def build(self, priorities: Mapping[Claim, int]) -> list[Rule | Group]:
+    def build(self, priorities: Mapping[Claim, int]) -> list[Rule]:
         for claim, priority in priorities.items():
             if claim.is_reply:
                 actions = self._back(_replies(claim.way), claim.way, len(claim.way.steps))
             else:
                 actions = self._onward(Traffic(False, claim.is_tracked), claim.way, 0)
+            actions = actions and (*_FROM_HOST, *actions)
             self._legs.rules |= {rule.slot: rule for rule in claim_rules(claim, priority, actions)}
         # The list grows as legs are laid.
         for traffic, step in self._legs.visits:
             priority = max(p for claim, p in priorities.items() if claim.is_reply == traffic.is_reply)
             self._take_back(traffic, step, priority)
-        return [*self._legs.groups, *self._legs.rules.values()]
+        return list(self._legs.rules.values())
 
     def _take_back(self, traffic: Traffic, step: int, priority: int) -> None:
         """The rules for what comes out of a step. `priority` is the chain's rank among others."""
         way, k = next(self._ways_through(step))
-        habits, own_tag = way.habits[k], self._legs.tag(traffic, step)
+        habits, own_tag = way.habits[k], (self._legs.tag(traffic, step), TAG_MASK)
         self._leave(traffic, step, (("eth_src", own_tag),), TRANSIT_PRIORITY)
         if habits.answers:
             mirrored: Fields = (("eth_dst", own_tag),)
             turned = Traffic(False, any(each.rewrites for each in way.habits))
-            self._leave(turned if traffic.is_reply else _replies(way), step, mirrored, TRANSIT_PRIORITY)
+            back = turned if traffic.is_reply else _replies(way)
+            self._leave(back, step, mirrored, TRANSIT_PRIORITY, _VLAN_FROM_MIRROR)
             # A function with one interface may swap the MACs of what it merely passes on.
-            self._leave(traffic, step, mirrored, TRANSIT_PRIORITY + 2, by_header=True)
+            self._leave(
+                traffic, step, mirrored, TRANSIT_PRIORITY + 2, _VLAN_FROM_MIRROR, Selector.loose_matches
+            )
         if habits.reframes:
             side = int(not (traffic.is_reply and habits.two_way))
             for key in sorted(self._route.all_steps[step].instances):
                 own_mac: Fields = (("eth_src", instance_macs(key)[side]),)
-                self._leave(traffic, step, own_mac, priority, by_header=True, role=Role.REENTRY)
+                self._reenter(traffic, step, own_mac, priority)
             if self._reframes_alone(step):
-                self._leave(traffic, step, (), priority - LOWEST, by_header=True, role=Role.REENTRY)
+                self._reenter(traffic, step, (), priority - LOWEST)
 
     def _reframes_alone(self, step: int) -> bool:
         """With another such step on its N-PoP, an IP header would not tell which one was just crossed."""
@@ -92,24 +107,35 @@ class RouteRules:
         step: int,
         macs: Fields,
         priority: int,
-        by_header: bool = False,
+        first: Actions = (),
+        by_header: _Matcher | None = None,
         role: Role = Role.TRANSIT,
     ) -> None:
         switch, port = self._legs.door(step)
         for match, is_branch, actions in self._exits(traffic, step, by_header):
             fields: Fields = (("in_port", port), *macs, *match)
-            self._legs.add(traffic, switch, role, priority + is_branch, fields, actions)
+            owner, whole = (self._route.id, traffic.is_reply), actions and (*first, *actions)
+            rule = Rule(switch, role, priority + is_branch, fields, whole, *owner)
+            self._legs.add(rule)
+            if role == Role.REENTRY:
+                self._legs.add(by_flow(rule))
 
-    def _exits(self, traffic: Traffic, step: int, by_header: bool) -> Iterator[_Exit]:
+    def _reenter(self, traffic: Traffic, step: int, macs: Fields, priority: int) -> None:
+        self._leave(traffic, step, macs, priority, _WITHOUT_VLAN, Selector.matches, Role.REENTRY)
+
+    def _exits(self, traffic: Traffic, step: int, by_header: _Matcher | None) -> Iterator[_Exit]:
         """`by_header` takes only packets that look as the chain's should at this point."""
         for way, k in self._ways_through(step):
             is_branch = not traffic.is_reply and way.fork == k + 1
             expected = [each.reversed() for each in way.seen[k]] if traffic.is_reply else way.seen[k + 1]
             matches: Iterable[Fields]
             if by_header:
-                matches = [match for selector in expected for match in selector.matches()]
+                matches = [match for selector in expected for match in by_header(selector)]
             elif is_branch:
-                matches = [(*IS_IP, ("ipv4_dst", address_value(selector.target))) for selector in expected]
+                matches = [
+                    (*each.family.match, (each.family.target, address_value(each.target)))
+                    for each in expected
+                ]
             else:
                 matches = _own_replies(way, k) if traffic.is_reply else [traffic.match]
             actions = self._back(traffic, way, k) if traffic.is_reply else self._onward(traffic, way, k + 1)
@@ -119,7 +145,7 @@ class RouteRules:
         """Lays the way's k-th path. Returns what its first switch does."""
         source, path = self._outline.source, self._route.all_paths[way.paths[k]]
         sender = _seen_as(way.rewriters("source")[::-1], source)
-        end = ToStep(way.steps[k], 0) if k < len(way.steps) else ToHost(way.target, sender)
+        end = _to_step(way, k, False) if k < len(way.steps) else ToHost(way.target, sender)
         branch = way.target.name if k == way.fork else None
         return self._legs.lay(traffic, way.steps[k - 1] if k else source, path, end, branch)
 
@@ -132,7 +158,7 @@ class RouteRules:
         start = way.steps[k] if k < len(way.steps) else way.target
         if (stop := stop_before(self._outline, way, k)) is None:
             return self._legs.lay(traffic, start, path, ToHost(self._outline.source, traffic.sender))
-        return self._legs.lay(traffic, start, path, ToStep(way.steps[stop], int(way.habits[stop].two_way)))
+        return self._legs.lay(traffic, start, path, _to_step(way, stop, True))
 
     def _ways_through(self, step: int) -> Iterator[tuple[Way, int]]:
         return ((way, way.steps.index(step)) for way in self._outline.ways if step in way.steps)

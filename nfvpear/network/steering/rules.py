@@ -1,4 +1,4 @@
-"""Rules and groups as plain data. Cookies and group ids name their content, so a diff needs no more."""
+"""Rules as plain data. Cookies name their content, so a diff needs no more."""
 
 import hashlib
 from collections.abc import Mapping
@@ -12,10 +12,12 @@ from nfvpear.network.steering.network import Habits
 COOKIE_OWNER, COOKIE_OWNER_MASK = 0x4E50 << 48, 0xFFFF << 48
 COOKIE_ROLE_MASK = 0xF << 44
 GROUP_OWNER, GROUP_OWNER_MASK = 0xA << 28, 0xF << 28
+"""Earlier releases spread steps with groups, which are removed when their network is taken over."""
 IN_PORT = 0xFFFFFFF8
 """OpenFlow drops a packet sent to the port that it came from, unless that port is named this way."""
-TRACKED, IS_REPLY = 0x20, 0x08
+TRACKED, INVALID, IS_REPLY = 0x20, 0x10, 0x08
 """Bits of `ct_state`."""
+CT_ZONE = 0x4E50
 
 Value = int | str | tuple[int, int] | tuple[str, str]
 """A pair is a value and its mask."""
@@ -38,6 +40,8 @@ class Role(IntEnum):
     ARP = 3
     REENTRY = 4
     """Takes packets back onto a route from a function that replaced their tag."""
+    PIPELINE = 5
+    """Serves all chains on its switch."""
     PROBE = 15
 
     @property
@@ -48,6 +52,23 @@ class Role(IntEnum):
         return cookie & (COOKIE_OWNER_MASK | COOKIE_ROLE_MASK) == self.cookie
 
 
+class Table(IntEnum):
+    """The numbers are high, to leave the usual ones to other apps."""
+
+    MAIN = 0
+    TRACKED = 200
+    """Where a packet comes back from the connection tracker."""
+    FLOW = 201
+    """Fills the `flow_` registers."""
+    CLASSIFY = 202
+    """Picks a chain by those registers, or hashes them."""
+    POOL = 203
+    COMMIT = 204
+    HIDE_VLAN = 205
+    RESTORE_VLAN = 206
+    ADVERTISE = 207
+
+
 @dataclass(frozen=True)
 class SetField:
     field: str
@@ -55,30 +76,53 @@ class SetField:
 
 
 @dataclass(frozen=True)
+class SetTag:
+    """Writes the first four bytes of the source MAC."""
+
+    tag: str
+
+
+@dataclass(frozen=True)
 class CopyField:
     source: str
     target: str
     bits: int
+    from_bit: int = 0
+    to_bit: int = 0
 
 
 @dataclass(frozen=True)
 class HashFlow:
-    """Writes a 16-bit hash of addresses, protocol and ports, equal for a flow and its replies."""
+    """Sets `flow_hash` to 16 bits made of `salt` and the flow's two ends, which a reply has swapped."""
 
-    target: str
-    salt: int
-
-
-@dataclass(frozen=True)
-class Remember:
-    """Notes the packet's connection in the switch, under a label."""
-
-    label: int
+    is_reply: bool
 
 
 @dataclass(frozen=True)
-class Recall:
-    """Looks the packet's connection up, and starts again with `ct_state` and `ct_label` set."""
+class Commit:
+    """Notes the packet's connection in the switch's tracker."""
+
+    notes: tuple[SetField | CopyField, ...] = ()
+    """They write its `ct_label` or `ct_mark`."""
+    comes_back: bool = False
+    """The packet goes on in `Table.TRACKED`."""
+
+
+@dataclass(frozen=True)
+class LookUp:
+    """Looks the packet's connection up, and goes on in `Table.TRACKED` with the `ct_` fields set."""
+
+    zone: int = CT_ZONE
+    on_copy: bool = False
+    """The packet itself goes on with the next action."""
+
+
+@dataclass(frozen=True)
+class Resubmit:
+    """Runs the actions of another table's matching rule, if there is one, and then goes on."""
+
+    table: Table
+    on_copy: bool = False
 
 
 @dataclass(frozen=True)
@@ -86,27 +130,8 @@ class Output:
     port: int
 
 
-@dataclass(frozen=True)
-class ToGroup:
-    id: int
-
-
-Action = SetField | CopyField | HashFlow | Remember | Recall | Output | ToGroup
-
-
-@dataclass(frozen=True)
-class Bucket:
-    weight: int
-    actions: tuple[Action, ...]
-
-
-@dataclass(frozen=True)
-class Group:
-    """A select group."""
-
-    switch: str
-    id: int
-    buckets: tuple[Bucket, ...]
+Action = SetField | SetTag | CopyField | HashFlow | Commit | LookUp | Resubmit | Output
+Actions = tuple[Action, ...]
 
 
 @dataclass(frozen=True)
@@ -115,21 +140,23 @@ class Rule:
     role: Role
     priority: int
     match: Fields
-    actions: tuple[Action, ...]
+    actions: Actions
     chain: str | None = None
     is_reply: bool = False
     cookie: int = 0
+    table: Table = Table.MAIN
+    conntrack: bool | None = None
+    """Whether it is only for a switch with a connection tracker, or only for one without."""
 
     @property
-    def slot(self) -> tuple[str, int, Fields]:
+    def slot(self) -> tuple[str, int, int, Fields]:
         """A switch holds one rule in each: adding another replaces it."""
-        return self.switch, self.priority, self.match
+        return self.switch, self.table, self.priority, self.match
 
 
 @dataclass(frozen=True)
 class RuleSet:
     rules: tuple[Rule, ...] = ()
-    groups: tuple[Group, ...] = ()
     hidden: Mapping[str, str] = field(default_factory=dict)
     """For each chain that can never see a packet, the chain that takes them all."""
     ledger: Ledger = field(default_factory=Ledger)
@@ -149,3 +176,4 @@ class Installed:
     priorities: dict[int, int]
     """By cookie."""
     groups: set[int]
+    has_conntrack: bool = True

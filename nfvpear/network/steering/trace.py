@@ -8,13 +8,17 @@ from nfvpear.model.placement import Placement
 from nfvpear.model.scenario import Scenario
 from nfvpear.network.steering.addresses import instance_macs
 from nfvpear.network.steering.fabric import Fabric, Flight, Outcome, Visit
-from nfvpear.network.steering.headers import Header, mismatch
+from nfvpear.network.steering.families import IPV6
+from nfvpear.network.steering.headers import Header, family_in, mismatch
+from nfvpear.network.steering.neighbours import SOLICITATION
 from nfvpear.network.steering.network import Network
-from nfvpear.network.steering.packets import WITH_PORTS, Packet, flight_of
-from nfvpear.network.steering.rules import Role, Rule, RuleSet, SetField
-from nfvpear.network.steering.selectors import PROTOCOL_NAMES
+from nfvpear.network.steering.packets import Packet, flight_of
+from nfvpear.network.steering.rules import Role, Rule, RuleSet, SetField, Table
+from nfvpear.network.steering.selectors import PROTOCOL_NAMES, WITH_PORTS
 
-_MATCH_KEYS = {"ip_proto": "protocol", "ipv4_src": "src_ip", "ipv4_dst": "dst_ip"}
+_OTHER_VERSION = "version of IP"
+_MATCH_KEYS = {"eth_type": _OTHER_VERSION, "ip_proto": "protocol"}
+_MATCH_KEYS |= {f"ipv{version}_{end}": f"{end}_ip" for version in (4, 6) for end in ("src", "dst")}
 _MOST_HINTS = 3
 
 
@@ -73,14 +77,14 @@ def in_words(header: Header) -> str:
     if "arp_op" in header:
         asks = f"arp: who has {header['arp_tpa']}?"
         return asks if header["arp_op"] == 1 else f"arp: {header['arp_spa']} is at {header['arp_sha']}"
-    protocol = PROTOCOL_NAMES.get(int(header["ip_proto"]), f"protocol {header['ip_proto']}")
-    ends = (
-        f"{header[f'ipv4_{end}']}:{header[f'{end}_port']}"
-        if protocol in WITH_PORTS
-        else header[f"ipv4_{end}"]
-        for end in ("src", "dst")
-    )
-    return f"{protocol} {' > '.join(map(str, ends))}"
+    if target := header.get("ipv6_nd_target"):
+        is_question = header["icmpv6_type"] == SOLICITATION
+        return f"nd: who has {target}?" if is_question else f"nd: {target} is at {header['eth_src']}"
+    family, number = family_in(header), int(header["ip_proto"])
+    protocol = "icmp" if number == family.icmp else PROTOCOL_NAMES.get(number, f"protocol {number}")
+    form = "{}" if protocol not in WITH_PORTS else "[{}]:{}" if family is IPV6 else "{}:{}"
+    ends = ((family.source, "src_port"), (family.target, "dst_port"))
+    return f"{protocol} {' > '.join(form.format(header[ip], header[port]) for ip, port in ends)}"
 
 
 @dataclass(frozen=True)
@@ -123,17 +127,16 @@ class _Narrator:
             )
 
     def _pool(self, visit: Visit) -> tuple[str, ...] | None:
-        if not visit.group:
-            return None
-        actions = {action for bucket in visit.group.buckets for action in bucket.actions}
+        actions = {action for rule in visit.pool for action in rule.actions}
         keys = self.placement.instance_named
-        return tuple(key for key in keys if SetField("eth_dst", instance_macs(key)[visit.side]) in actions)
+        pool = tuple(key for key in keys if SetField("eth_dst", instance_macs(key)[visit.side]) in actions)
+        return pool if len(pool) > 1 else None
 
     def _reason(self, flight: Flight) -> str:
         last = flight.visits[-1]
         if last.out_port is not None or len(flight.visits) > 1:
             return flight.cause
-        if "arp_op" in last.arrived:
+        if "arp_op" in last.arrived or "ipv6_nd_target" in last.arrived:
             return (
                 "it asks for the sender's own address"
                 if last.rule
@@ -159,16 +162,19 @@ class _Narrator:
 
         def differences(rule: Rule) -> list[str]:
             names = (mismatch((pair,), fields) for pair in rule.match)
-            return [_MATCH_KEYS.get(name, name) for name in names if name]
+            found = [_MATCH_KEYS.get(name, name) for name in names if name]
+            return found[: found.index(_OTHER_VERSION) + 1] if _OTHER_VERSION in found else found
 
         candidates = (
             (differences(rule), rule)
             for rule in self.rules.rules
-            if rule.role == Role.INGRESS and rule.chain and rule.switch == visit.switch
+            if rule.role == Role.INGRESS
+            and rule.chain
+            and (rule.switch, rule.table) == (visit.switch, Table.MAIN)
         )
         hints: dict[str | None, str] = {}
         for names, rule in sorted(candidates, key=lambda pair: (len(pair[0]), pair[1].is_reply)):
-            if "in_port" not in names and "ct_state" not in names:
+            if "in_port" not in names:
                 who = f"the replies of {rule.chain} have" if rule.is_reply else f"{rule.chain} has"
                 hints.setdefault(rule.chain, f"{who} another {' and '.join(names)}")
         return list(hints.values())[:_MOST_HINTS]

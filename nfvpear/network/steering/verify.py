@@ -18,7 +18,8 @@ def verify(
 ) -> list[str]:
     """What is wrong, in sentences. Only chains whose rules differ from `before` are looked at.
 
-    For each endpoint, one request and its reply must arrive, by the placed switches and instances.
+    For each endpoint and version of IP, a request and its reply must arrive
+    by the placed switches and instances.
     """
     old = before.by_cookie if before else {}
     changed = {rule.chain for rule in rules.rules if rule.cookie not in old}
@@ -49,8 +50,8 @@ def verify(
 
 def _faults(fabric: Fabric, network: Network, chain: Chain, route: Route) -> Iterator[str]:
     source, ways = network.scenario.host_named[chain.source], ways_of(network, chain, route.order)
-    for aim in ways:
-        there = fabric.follow(Flight.leaving(source, sample(source, aim), aim.target.name))
+    for aim, family in ((way, family) for way in ways for family in way.families):
+        there = fabric.follow(Flight.leaving(source, sample(source, aim, family), aim.target.name))
         way = next((way for way in (aim, *ways) if way.target == there.host), None)
         if there.host == source and any(visit.rule and visit.rule.is_reply for visit in there.visits):
             continue  # It was for a function's own address, and the function answered.

@@ -49,7 +49,7 @@ def test_a_rate_is_steady_across_a_switch_over():
 
     def update(instance, packets, age_s):
         rules = Compiler(scenario, ()).compile(scenario, placement([(instance, 25)]), {})
-        (ingress,) = [rule for rule in rules.rules if rule.role == Role.INGRESS and not rule.is_reply]
+        ingress = next(r for r in rules.rules if r.role == Role.INGRESS and r.chain and not r.is_reply)
         return meter.update(rules, [RuleCount(ingress.cookie, packets, packets * 1250, age_s)], 2)["web"]
 
     assert update("old", 50_000, age_s=600) == ChainRate()

@@ -12,12 +12,12 @@ class PaperSwitches:
     """Messages between two barriers take effect in any order, and ties between rules go either way."""
 
     def __init__(self, world):
-        self.rng, self.names, self.rules, self.groups = world.rng, world.scenario.switches, {}, {}
+        self.rng, self.names, self.rules = world.rng, world.scenario.switches, {}
         self.fabric = Fabric(world.problem, NOTHING_PLACED, RuleSet(habits=world.compile().habits))
         self.fabric.break_tie = self.rng.choice
 
     def installed(self):
-        tables = {name: Installed({}, {g for s, g in self.groups if s == name}) for name in self.names}
+        tables = {name: Installed({}, set()) for name in self.names}
         for rule in self.rules.values():
             tables[rule.switch].priorities[rule.cookie] = rule.priority
         return tables
@@ -26,9 +26,6 @@ class PaperSwitches:
         """Pauses after each message."""
         work = rule_work(rules, self.installed())
         self.fabric.instances = {**self.fabric.instances, **placement.instance_named}
-        for group in work.add_groups:
-            self.groups[group.switch, group.id] = group
-            self.fabric.add(group)
         for stage in (work.add_transit, work.add_reentry):
             for rule in self.rng.sample(stage, len(stage)):
                 yield self._add(rule)
@@ -43,8 +40,6 @@ class PaperSwitches:
         stale = self._held(work.drain_then_remove)
         for rule in self.rng.sample(stale, len(stale)):
             yield self._remove(rule)
-        for key in work.remove_groups:
-            self.fabric.remove(self.groups.pop(key))
         self.fabric.instances = placement.instance_named
         yield
 

@@ -20,6 +20,10 @@ from nfvpear.network.steering.verify import verify
 PAIRS = [("h0", "h1"), ("h1", "h0"), ("h2", "h1")]
 
 
+def with_conntrack(rules):
+    return {rule for rule in rules.rules if rule.conntrack is not False}
+
+
 def fate(flight):
     assert flight.outcome != "loop"
     assert flight.host or len(flight.visits) == 1, f"a black hole: {flight.cause}"
@@ -85,8 +89,7 @@ def test_random_changes_that_overlap_in_time_or_are_undone(seed):
             for _ in switches.retire(*running):
                 watcher.look(old)
             watcher.waiting.clear()
-            assert set(switches.rules.values()) == set(running[1].rules)
-            assert set(switches.groups.values()) == set(running[1].groups)
+            assert set(switches.rules.values()) == with_conntrack(running[1])
 
 
 def converge_watched(world, switches, old, placement, rules):
@@ -99,7 +102,7 @@ def converge_watched(world, switches, old, placement, rules):
     watcher.release()
     for _ in switches.retire(placement, rules):
         watcher.look(after)
-    assert set(switches.rules.values()) == set(rules.rules)
+    assert set(switches.rules.values()) == with_conntrack(rules)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -111,7 +114,7 @@ def test_a_lost_ledger_costs_no_packet(seed):
         rules = world.compile()
     switches.load(world.placement, rules)
     afresh = world.compile(Ledger(), switches.installed().values())
-    assert not afresh.by_cookie.keys() & rules.by_cookie.keys()
+    assert not afresh.by_cookie.keys() & {rule.cookie for rule in with_conntrack(rules)}
     converge_watched(world, switches, (world.placement, rules), world.placement, afresh)
 
 
@@ -127,7 +130,7 @@ def test_the_rules_of_release_0_1_are_taken_over_without_loss():
     scenario, placement = wired(build_scenario(recorded["scenario"])), build_placement(recorded["placement"])
     assert replace(scenario, chains=()) == world.scenario
     world.chains, world.routes = dict(scenario.chain_named), dict(placement.route_of)
-    old = rule_types.RuleSet(thawed(recorded["rules"]), thawed(recorded["groups"]))
+    old = rule_types.RuleSet(thawed(recorded["rules"]))
     switches = PaperSwitches(world).load(placement, old)
     converge_watched(
         world, switches, (placement, old), placement, world.compile(Ledger(), switches.installed().values())

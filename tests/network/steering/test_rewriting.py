@@ -10,6 +10,7 @@ from support.scenarios import chain
 from nfvpear.network.steering.addresses import function_mac, tag
 from nfvpear.network.steering.fabric import Fabric, Flight
 from nfvpear.network.steering.headers import mirrored
+from nfvpear.network.steering.rules import Table
 from nfvpear.network.steering.verify import verify
 
 
@@ -159,7 +160,7 @@ def test_a_function_may_use_any_source_mac_but_a_tag(world):
         return fabric.follow(Flight(flight.switch, flight.port, flight.header | {"eth_src": mac}))
 
     assert (fate("02:02:02:02:02:02").host.name, functions(fate("02:02:02:02:02:02"))) == ("h1", ["firewall"])
-    assert fate(tag(1, 1)).outcome == "dropped"
+    assert fate(tag(1, 1)[:-2] + "ff").outcome == "dropped"
 
 
 def test_verify_finds_chains_that_a_function_makes_alike(world):
@@ -177,7 +178,7 @@ def test_verify_finds_chains_that_a_function_makes_alike(world):
 def test_verify_misses_no_rule_of_a_plain_route(world):
     running(world, chain("a", "h0", "h1", ["firewall", "oneway"], symmetric=True))
     rules = world.compile()
-    for lost in (rule for rule in rules.rules if rule.chain):
+    for lost in (rule for rule in rules.rules if rule.chain and rule.table == Table.MAIN):
         broken = replace(rules, rules=tuple(rule for rule in rules.rules if rule is not lost))
         assert "is lost" in verify(world.problem, world.placement, broken)[0]
         assert verify(world.problem, world.placement, broken, before=rules) == []

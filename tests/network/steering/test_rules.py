@@ -8,7 +8,6 @@ from steering_worlds import HOSTS, PROBES, World, compiler_for, packet, takers
 from support.scenarios import chain, line
 
 from nfvpear.files.typed import build_placement
-from nfvpear.network.openflow import messages
 from nfvpear.network.steering import pools
 from nfvpear.network.steering.addresses import instance_macs
 from nfvpear.network.steering.fabric import Fabric
@@ -77,7 +76,7 @@ def test_no_forged_address_changes_what_happens_to_a_packet(seed):
     world.put(chain("odd", "h2", "h3", ["responder", "reframer", "nat"], symmetric=True))
     rules = world.compile()
     fabric = Fabric(world.problem, world.placement, rules)
-    tags = {rule.match[1][1] for rule in rules.rules if rule.role == Role.TRANSIT and rule.chain}
+    tags = {rule.match[1][1][0] for rule in rules.rules if rule.role == Role.TRANSIT and rule.chain}
     macs = sorted(tags | {mac for key in world.placement.instance_named for mac in instance_macs(key)})
     for source, target in (("h0", "h1"), ("h1", "h0"), ("h2", "h3"), ("h3", "h0")):
         honest = fabric.follow(packet(world.scenario, source, target))
@@ -187,26 +186,18 @@ def test_arp_is_answered_by_the_first_switch():
 @pytest.mark.parametrize(("first", "last"), [(1000, 2000), (0, 1023), (1, 65535), (80, 80), (1023, 1024)])
 def test_a_port_range_is_covered_exactly_once(first, last):
     scenario = line(chains=[chain(match={"protocol": "tcp", "dst_port": f"{first}-{last}"})])
-    blocks = [match[-1:] for match in Selector.of(scenario, scenario.chains[0]).matches()]
+    blocks = [match[-1:] for match in Selector.of(scenario, scenario.chains[0], "h3", 4).matches()]
     for port in {*range(0, 65536, 97), first - 1, first, last, last + 1} & set(range(65536)):
         assert sum(not mismatch(block, {"dst_port": port}) for block in blocks) == (first <= port <= last)
 
 
-def test_buckets_are_in_proportion_to_shares():
-    assert Counter(pools.slots({"a": 0.25, "b": 0.75})) == {"a": 8, "b": 24}
-    assert len(set(pools.slots({str(n): 0.01 for n in range(100)}))) == 100
-
-
-def test_the_largest_group_fits_in_one_message():
-    shares = {f"firewall-{n}": 0.001 for n in range(1000)}
-    scenario = line()
-    instances = [{"id": key, "function": "firewall", "npop": "p2", "cpu": 1} for key in shares]
-    route = {
-        "id": "web",
-        "steps": [{"npop": "p2", "instances": shares}],
-        "paths": [["s1", "s2"], ["s2", "s3"]],
-    }
-    (group,) = compiled(scenario, build_placement({"instances": instances, "chains": [route]})).groups
-    message = messages.add_group(group)
-    message.serialize()
-    assert len(message.buf) < 65536
+@pytest.mark.parametrize("shares", [{"a": 0.25, "b": 0.75}, {str(n): 0.01 for n in range(100)}])
+def test_each_hash_has_one_instance_in_proportion_to_its_share(shares):
+    owners = {}
+    for value, key in pools.hashes(shares):
+        first, mask = value if isinstance(value, tuple) else (value, 0xFFFF)
+        for number in range(first, first + 65536 - mask):
+            assert owners.setdefault(number, key) == key
+    assert len(owners) == 65536
+    for key, count in Counter(owners.values()).items():
+        assert count / 65536 == pytest.approx(shares[key], abs=0.002)

@@ -83,7 +83,7 @@ def test_it_says_why_a_packet_is_dropped(run, words, sections, reason):
         ("--chain wob", "--chain: there is no chain named 'wob'"),
         ("--chain web --dst-port 70000", "--dst-port: must be less than"),
         ("--chain web --dst-port http", "--dst-port: must be a"),
-        ("--chain web --dst-ip 10.0.0", "--dst-ip: '10.0.0' is no IPv4 address"),
+        ("--chain web --dst-ip 10.0.0", "--dst-ip: '10.0.0' is no IPv4 or IPv6 address"),
         ("--from h1 --to h3 --protocol icmp --src-port 1", "--src-port: only tcp, udp, sctp have ports"),
     ],
 )
