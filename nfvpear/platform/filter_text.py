@@ -23,7 +23,7 @@ def with_ipv6(expression: str) -> str:
 
 def firewall_rules(text: str) -> str:
     """What they drop is logged. A last `drop all` is left out, since it would take ICMP errors too."""
-    text = re.sub(r",\s*(?:deny|drop)(?:\s+(?:all|any|true|-))?\s*$", "", text)
+    text = re.sub(r",\s*(?:deny|drop)(?:\s+(?:all|any|true|-))?\s*$", "", text.removesuffix(","))
     return with_ipv6(re.sub(r"(^|,)(\s*)(?:deny|drop)\b", rf"\1\g<2>{_LOGGED_DROP}", text))
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import sys
 from collections.abc import Iterable
 
@@ -37,7 +38,10 @@ class Faults(ConfigError):
     """All that is wrong with a configuration, a line each."""
 
     def __init__(self, faults: Iterable[ConfigError]) -> None:
-        distinct = {(fault.line or 0, fault.cause): fault for fault in faults}
+        distinct: dict[tuple[int, str], ConfigError] = {}
+        for fault in faults:
+            # Each use of a compound repeats its faults, under another name.
+            distinct.setdefault((fault.line or 0, re.sub(r"^\S+/(?=\S+ :: )", "", fault.cause)), fault)
         self.faults = sorted(distinct.values(), key=lambda fault: fault.line or 0)
         super().__init__(self.faults[0].cause, self.faults[0].line)
 

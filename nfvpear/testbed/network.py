@@ -32,9 +32,9 @@ class _Relay(RemoteController):
 def _enable_ipv6(host: Host, device: str) -> None:
     if not (settings := Path("/proc/sys/net/ipv6/conf", device)).exists():
         raise NfvpearError(f"host {host.name} has an ip6, but this kernel has no IPv6")
-    # With no link-local address, it asks for no router and need not wait for a duplicate check.
-    (settings / "addr_gen_mode").write_text("1")
-    (settings / "disable_ipv6").write_text("0")
+    # It asks for no router, and need not wait for a duplicate check.
+    for name in ("accept_ra", "accept_dad", "disable_ipv6"):
+        (settings / name).write_text("0")
 
 
 class Network:

@@ -196,7 +196,7 @@ def platform_down(lab):
 
 @contextmanager
 def full_table(lab):
-    limit = lab.faults.ofctl("dump-flows", "s3").count("cookie=")
+    limit = lab.faults.ofctl("dump-flows", "s3", "table=0").count("cookie=")
     table = ["--id=@table", "create", "Flow_Table", f"flow_limit={limit}", "overflow_policy=refuse"]
     lab.faults.vsctl("--", *table, "--", "set", "Bridge", "s3", "flow_tables=0=@table")
     yield

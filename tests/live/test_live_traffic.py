@@ -181,6 +181,7 @@ def test_an_error_follows_its_own_connection_and_a_made_up_one_goes_nowhere(lab)
 )
 def test_tcp_finds_the_mtu_of_its_path(lab, through, server, prefix):
     lab.run("a", "sh", "-c", "ip route flush cache; ip -6 route flush cache")
+    lab.run("b", "ip", "neigh", "flush", "all")
     deploy(lab, "tcp", [through], protocol="tcp", dst_ip=prefix, src_port="1024-65535")
     assert probe(lab, "push", server, 20_000) == 20_000
     assert f"mtu {1280 if ':' in server else 1200}" in lab.run("a", "ip", "route", "get", server).stdout

@@ -1,7 +1,7 @@
 """The built-in firewall on fragments, ICMP errors and IPv6, and the monitor on IPv6."""
 
 import pytest
-from runner_engines import on_each_engine
+from runner_engines import on_each_engine, run
 from runner_frames import MORE_FRAGMENTS, SYN, fragments, fragments6, icmp, ipv6, tcp, udp
 from runner_library import exchange, set_up
 
@@ -119,6 +119,12 @@ def test_drops_are_counted_and_logged_at_a_limited_rate(engine):
 def test_an_unclear_ipv6_term_is_refused(rule):
     with pytest.raises(InputError, match=r"function firewall: params\.rules: .*fd00::"):
         set_up("firewall", rules=rule)
+
+
+def test_a_bad_rule_is_reported_once():
+    config, values = set_up("firewall", rules="allow tcp prot 22")
+    said = run("runner", config, arguments=["--check", "IN=a", "OUT=b", f"RULES={values['RULES']}"]).stderr
+    assert said.count("'prot' is not understood") == 1
 
 
 @on_each_engine

@@ -65,6 +65,7 @@ def test_default_firewall(engine, entry, exit_):
     [
         ("allow icmp, drop all", [0]),
         ("drop all", []),
+        ("allow icmp,", [0]),
         ("deny tcp port 22, allow all", [0, 2, 3]),
         ("allow udp port 5001", [2]),
     ],
