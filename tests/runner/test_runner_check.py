@@ -83,7 +83,7 @@ def test_the_papers_firewall_runs_as_it_stands(engine, check):
 
 @on_each_engine
 def test_the_agent_reads_counters_while_it_runs(engine, tmp_path, monkeypatch):
-    folder, names = tmp_path / ("deep" * 30), ["a/seen", "absent", "none"]
+    folder, names = tmp_path / ("deep" * 30), counters.Names(["a/seen", "absent", "none"], [])
     folder.mkdir()
     (folder / "in.pcap").write_bytes(pcap_of([icmp()] * 3))
     (folder / "f").write_text(
@@ -91,7 +91,8 @@ def test_the_agent_reads_counters_while_it_runs(engine, tmp_path, monkeypatch):
     )
     (folder / counters.SOCKET).touch()
     monkeypatch.setenv("PYTHONPATH", str(REPOSITORY))
-    expected = {folder: {"a/seen": {"packets": 3, "bytes": 126}, "none": {"packets": 0, "bytes": 0}}}
+    seen = {"a/seen": {"packets": 3, "bytes": 126}, "none": {"packets": 0, "bytes": 0}}
+    expected = {folder: counters.Reading(seen, 0)}
     with subprocess.Popen(
         [*COMMANDS[engine], *counters.engine_options(folder, names), "f"], cwd=folder
     ) as process:
