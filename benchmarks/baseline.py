@@ -4,15 +4,15 @@ import math
 import time
 from typing import NamedTuple
 
+from nfvpear.optimizer.plain.exact.cpsat import Goal, minimise
+from nfvpear.optimizer.plain.exact.formulation import Formulation
+from nfvpear.optimizer.plain.literal import formulate
+from nfvpear.optimizer.plain.plan import ranks
 from ortools.linear_solver import pywraplp  # type: ignore[import-untyped]
 
 from nfvpear.model.placement import Placement
 from nfvpear.model.scenario import Scenario
 from nfvpear.optimizer.clock import Clock
-from nfvpear.optimizer.plain.exact.cpsat import Goal, minimise
-from nfvpear.optimizer.plain.exact.formulation import Formulation
-from nfvpear.optimizer.plain.literal import formulate
-from nfvpear.optimizer.plain.plan import ranks
 from nfvpear.optimizer.problem import Problem
 
 SOLVERS = ("SCIP", "CP-SAT", "HiGHS")

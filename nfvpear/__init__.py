@@ -7,7 +7,7 @@ from nfvpear import _aliases
 from nfvpear.errors import Conflict, InputError, NfvpearError, NotFound
 
 if TYPE_CHECKING:
-    from nfvpear._api import Placement, Scenario, check, load_placement, load_scenario, solve
+    from nfvpear._api import Placement, Scenario, Session, check, load_placement, load_scenario, solve
     from nfvpear.api.client import Client, Unauthorized, Unavailable, Unreachable
     from nfvpear.files.importers.mininet_topo import from_mininet
 else:
@@ -32,6 +32,7 @@ __all__ = [
     "NotFound",
     "Placement",
     "Scenario",
+    "Session",
     "Unauthorized",
     "Unavailable",
     "Unreachable",

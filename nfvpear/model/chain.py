@@ -26,6 +26,8 @@ MOST_STEPS = 250
 class Step(Strict):
     function: Name
     cpu: NonNegative = 0
+    max_delay_ms: NonNegative | None = None
+    """The most link delay on the path to it, from the stop before it."""
 
 
 def _spelt_out(step: object) -> object:

@@ -49,6 +49,15 @@ SCORES: Mapping[str, Callable[[Usage], float]] = {
     "tap": tap,
     "power": opex.watts,
 }
+SCORED_KEYS = frozenset(
+    {
+        *(f"weights.{key}" for key in ("alpha", "beta", "gamma", "slack", *opex.TERMS)),
+        *(f"prices.per_idle_{key}" for key in ("cpu", "mbps", "resource")),
+        *("function.deploy_cost", "npop.idle_w", "npop.peak_w", "chain.penalty_per_ms"),
+    }
+)
+"""The keys that only scores read."""
+
 STAGES: Mapping[str, tuple[str, ...]] = {name: (name,) for name in SCORES} | {
     "te-cores": ("te", "cores"),
     "cores-te": ("cores", "te"),

@@ -9,7 +9,7 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
-from nfvpear.model.chain import Chain
+from nfvpear.model.chain import Chain, Step
 from nfvpear.model.function import Function
 
 PACKET_BYTES = 1500
@@ -35,6 +35,7 @@ class Line(NamedTuple):
 
 class Shape(NamedTuple):
     chain: Chain
+    steps: tuple[Step, ...]
     functions: list[Function]
     """Of each step."""
     cpu: list[float]
@@ -82,7 +83,7 @@ def shape_of(
     for k, function in enumerate(functions):
         if function.seconds_per_packet and not cpu[k]:
             cpu[k] = mbps[k] * 1e6 / (8 * (chain.packet_bytes or PACKET_BYTES)) * function.seconds_per_packet
-    return Shape(chain, functions, cpu, mbps, rates, legs, lines)
+    return Shape(chain, steps, functions, cpu, mbps, rates, legs, lines)
 
 
 def _divided(

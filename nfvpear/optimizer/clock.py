@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 from time import perf_counter
 
 REPORT_EVERY_S = 0.2
+LEAST_OVERTIME_S, AFTER_A_STOP_S = 0.003, 0.2
 
 
 class OutOfTime(Exception):
@@ -37,6 +38,22 @@ class Clock:
     def allow(self, seconds: float) -> None:
         """Moves the deadline, if need be, to that long from now."""
         self.deadline = max(self.deadline, perf_counter() + seconds)
+
+    def keep_back(self, seconds: float) -> None:
+        """Ends the time so much sooner, but by no more than half."""
+        self.deadline = self._limit = self._limit - min(seconds, (self._limit - self.started) / 2)
+
+    @contextmanager
+    def overtime(self, until: float) -> Iterator[None]:
+        """Lets the block run to that many seconds from the start, and briefly even after a stop."""
+        stopped, should_stop, elapsed = self.interrupted, self._should_stop, self.elapsed
+        until = min(until, elapsed + AFTER_A_STOP_S) if stopped else until
+        self.deadline = self.started + max(until, elapsed + LEAST_OVERTIME_S)
+        self.interrupted, self._should_stop = False, None
+        try:
+            yield
+        finally:
+            self.interrupted, self._should_stop = stopped or self.interrupted, should_stop
 
     def note_improvement(self) -> None:
         if self._patience is not None:

@@ -1,239 +1,240 @@
-"""A scenario and its previous placement, with numbers in place of names.
-
-A *site* is an N-PoP, a *task* is one step of one chain, a *leg* is one of a chain's paths, and a *pool* is
-the instances of one function on one site.
-"""
+"""One solve's problem data: the network, the requests, and the constraints that the scenario's keys ask for."""
 
 import math
-from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
-from functools import cache, cached_property
-from itertools import pairwise
-from typing import NamedTuple, cast
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from functools import cached_property
+from itertools import islice
+from random import Random
+from typing import Any
 
-from nfvpear.model.placement import NOTHING_PLACED, Instance, Placement, Route
-from nfvpear.model.scenario import Arc, Chain, Scenario
+import numpy as np
+
+from nfvpear.model.keys import keys_in_use, refuse_unknown
+from nfvpear.model.placement import NOTHING_PLACED, PlacedStep, Placement, Route
+from nfvpear.model.scenario import Chain, Scenario
+from nfvpear.model.shape import orders
+from nfvpear.model.soundness import form_flaw
 from nfvpear.model.tolerance import SLACK
-from nfvpear.optimizer.held import held_steps
+from nfvpear.optimizer import constraints
+from nfvpear.optimizer.chains import ENDPOINT, NOWHERE, Order, Rank, Request, Step, Variant, VirtualLink
+from nfvpear.optimizer.clock import Clock
+from nfvpear.optimizer.constraint import Constraint
+from nfvpear.optimizer.objectives import OBJECTIVES
+from nfvpear.optimizer.options import Options
+from nfvpear.optimizer.tolerance import STRETCH, TOLERANCE
+from nfvpear.optimizer.topology import Array, Topology
 
-TOLERANCE = 0.999 * SLACK
-"""Just inside the checker's slack, so that adding loads up in another order can't cross it."""
-STRETCH = 1 + TOLERANCE
-NOWHERE = -1
-
-Pool = tuple[int, int]
-"""A site and a function."""
-Leg = tuple[int, ...]
-"""Arcs in order. Arc `2 * i` is link `i` as written, and `arc ^ 1` is an arc's reverse."""
-EMPTY_LEG: Leg = ()
-Rank = tuple[bool, int]
-"""Whether a chain is running, and its priority. Higher ranks are admitted first."""
+MOST_ORDERS = 120
+_NO_STEP = PlacedStep("", {})
 
 
-class Task(NamedTuple):
-    chain: int
-    position: int
-    function: int
-    cpu: float
-    mbps: float
-    held: str = ""
-    """The id of the running instance that it must stay on, if any."""
-
-
-class Walk(NamedTuple):
-    """Where one chain's tasks are, and the legs that join them."""
-
-    sites: tuple[int, ...]
-    legs: tuple[Leg, ...]
-
-
-@dataclass(slots=True, eq=False)
-class Demand:
-    """One chain."""
-
-    index: int
-    chain: Chain
-    source: int
-    target: int
-    tasks: tuple[Task, ...]
-    rates: list[float]
-    delay_limit: float
-    """What the hard delay bound leaves for links, once processing is taken off."""
-    delay_wish: float
-    """The same for any bound, hard or soft."""
-    weight: float
-    rank: Rank
-    old_route: Route | None
-    old: Walk
-    """What still exists of its previous route, cut or padded to its present length."""
-    intact: bool = False
-    """Whether that route is still valid for it, capacities aside."""
-
-    @property
-    def cpu(self) -> float:
-        return sum([task.cpu for task in self.tasks])
-
-    @property
-    def is_held(self) -> bool:
-        return any(task.held for task in self.tasks)
+def known_keys() -> set[str]:
+    owners: list[Any] = [*constraints.families(), *OBJECTIVES.values()]
+    return {key for owner in owners for key in owner.keys}
 
 
 class Problem:
     def __init__(
-        self,
-        scenario: Scenario,
-        previous: Placement | None = None,
-        chain_weights: Mapping[str, float] | None = None,
-        held: Collection[str] = (),
+        self, scenario: Scenario, previous: Placement | None, options: Options, clock: Clock
     ) -> None:
-        self.scenario = scenario
-        self.previous = previous or NOTHING_PLACED
-        self.weights = scenario.weights
+        self.scenario, self.previous, self.options = scenario, previous or NOTHING_PLACED, options
+        self.clock, self.seed = clock, int(options.seed) % 2**31
+        self.rng = Random(self.seed)
+        self.topology = Topology(scenario, clock)
         self.functions = scenario.functions
-        self.switch_index = {name: index for index, name in enumerate(scenario.switches)}
-        self.site_index = {npop.name: index for index, npop in enumerate(scenario.npops)}
         self.function_index = {function.name: index for index, function in enumerate(self.functions)}
+        self.npop_index = {npop.name: index for index, npop in enumerate(scenario.npops)}
+        self.room = [npop.cpu + TOLERANCE for npop in scenario.npops]
+        self.stretch = scenario.weights.phi * STRETCH
+        """The load that an instance carries for each unit of its size."""
 
-        self.arc_index: dict[Arc, int] = {}
-        self.tail: list[int] = []
-        self.bandwidth: list[float] = []
-        self.delay: list[float] = []
-        for link in scenario.links:
-            u, v = link.between
-            self.arc_index[u, v], self.arc_index[v, u] = len(self.tail), len(self.tail) + 1
-            self.tail += (self.switch_index[u], self.switch_index[v])
-            self.bandwidth += (link.bandwidth_mbps, link.bandwidth_mbps)
-            self.delay += (link.delay_ms, link.delay_ms)
-        self.head = self.tail.copy()
-        self.head[::2], self.head[1::2] = self.tail[1::2], self.tail[::2]
+        # Constraints narrow these, for each function.
+        self.may_split = [function.split for function in self.functions]
+        self.hosts: list[frozenset[int] | None] = [None] * len(self.functions)
+        self.most_instances = [math.inf] * len(self.functions)
+        self.most_in_pool = [math.inf] * len(self.functions)
+        self.least_npops = [0] * len(self.functions)
+        self.told_apart: set[int] = set()
+        """Functions for which it matters which instance a step is on, beyond their capacity."""
 
-        self.site_switch = [self.switch_index[npop.switch] for npop in scenario.npops]
-        self.site_cpu = [npop.cpu for npop in scenario.npops]
-        everywhere = frozenset(range(len(scenario.npops)))
-        self.allowed = [
-            everywhere
-            if f.only_on is None and not f.not_on
-            else frozenset(site for name, site in self.site_index.items() if f.allowed_on(name))
-            for f in self.functions
+        self.keys: set[str] = set()
+        self.constraints: list[Constraint] = []
+        self._hooks: dict[str, list[Constraint]] = {}
+        self.use_keys(keys_in_use(scenario) | ({"options.held"} if options.held else set()))
+        self.requests: list[Request] = []
+        self._variants: dict[tuple[Request, Order], Variant] = {}
+        self._orders: dict[Request, list[Order]] = {}
+        self._arrays: dict[frozenset[int] | None, Array] = {}
+
+    def use_keys(self, keys: set[str]) -> None:
+        """Brings in the constraints that enforce them."""
+        if keys <= self.keys:
+            return
+        refuse_unknown(keys, known_keys(), "the optimiser")
+        for family in constraints.families():
+            if not keys.isdisjoint(family.keys) and self.keys.isdisjoint(family.keys):
+                self.constraints.append(family(self))
+        self.keys |= keys
+        for name, found in self._hooks.items():
+            found[:] = self._overriding(name)
+
+    def using(self, hook: Callable[..., object]) -> list[Constraint]:
+        """The constraints that override one of `Constraint`'s methods. The list stays up to date."""
+        if hook.__name__ not in self._hooks:
+            self._hooks[hook.__name__] = self._overriding(hook.__name__)
+        return self._hooks[hook.__name__]
+
+    def _overriding(self, name: str) -> list[Constraint]:
+        return [
+            each for each in self.constraints if getattr(type(each), name) is not getattr(Constraint, name)
         ]
-        self._held = held_steps(scenario, previous, held)
-        stateful = {instance.function for steps in self._held.values() for instance in steps.values()}
-        self.may_split = [f.may_split and f.name not in stateful for f in self.functions]
-        self.licences = [math.inf if f.max_instances is None else f.max_instances for f in self.functions]
-        self.old_sizes = self._old_sizes()
-        scale = chain_weights or {}
-        self.demands = [
-            self._demand(index, chain, scale.get(chain.id, 1)) for index, chain in enumerate(scenario.chains)
-        ]
+
+    def read_chains(self) -> None:
+        """Once the time is up, it reads only the chains that are running."""
+        running, expired = self.previous.route_of, False
+        for number, chain in enumerate(self.scenario.chains, 1):
+            expired = expired or (not number % 64 and self.clock.expired())
+            if not expired or chain.id in running:
+                self.add(chain)
+
+    @property
+    def is_whole(self) -> bool:
+        return len(self.requests) == len(self.scenario.chains)
+
+    def add(self, chain: Chain, index: int | None = None) -> Request:
+        """`index` is that of a request that it replaces."""
+        old = self.previous.route_of.get(chain.id)
+        request = Request(
+            len(self.requests) if index is None else index,
+            chain,
+            self.topology.index[self.scenario.endpoints[chain.source]],
+            self.options.chain_weights.get(chain.id, 1),
+            (old is not None, chain.priority),
+            old,
+        )
+        order = None
+        if chain.order is not None:
+            request.flexible, order = True, tuple(range(len(chain.through)))
+            if old and old.order and not form_flaw(self.scenario, chain, old):
+                order = old.order
+        request.first = self._variant(request, order)
+        if index is None:
+            self.requests.append(request)
+        else:
+            for other in self._orders.pop(self.requests[index], ()):
+                self._variants.pop((self.requests[index], other), None)
+            self.requests[index] = request
+        return request
+
+    def orders(self, request: Request) -> Sequence[Order]:
+        """That of `first` comes first."""
+        if not request.flexible:
+            return (request.first.order,)
+        if request not in self._orders:
+            listed = islice(orders(request.chain), MOST_ORDERS + 1)
+            self._orders[request] = list(dict.fromkeys((request.first.order, *listed)))
+        return self._orders[request]
+
+    def has_all_orders(self, request: Request) -> bool:
+        return len(self.orders(request)) <= MOST_ORDERS
+
+    def variant(self, request: Request, order: Order) -> Variant:
+        if order == request.first.order:
+            return request.first
+        if (request, order) not in self._variants:
+            self._variants[request, order] = self._variant(request, order)
+        return self._variants[request, order]
+
+    def variants(self, request: Request) -> list[Variant]:
+        return [self.variant(request, order) for order in self.orders(request)]
+
+    def possible(self) -> list[Request]:
+        return [request for request in self.requests if not request.obstacle]
 
     @cached_property
-    def neighbours(self) -> list[list[tuple[int, int]]]:
-        """For each switch, the switches one hop away and the arcs to them."""
-        found: list[list[tuple[int, int]]] = [[] for _ in self.switch_index]
-        for arc, (tail, head) in enumerate(zip(self.tail, self.head, strict=True)):
-            found[tail].append((head, arc))
-        return found
+    def ranks(self) -> list[Rank]:
+        """From the highest down."""
+        return sorted({request.rank for request in self.requests}, reverse=True)
 
-    def sites_for(self, task: Task) -> frozenset[int]:
-        if task.held:
-            return frozenset({self.demands[task.chain].old.sites[task.position]})
-        return self.allowed[task.function]
+    def by_rank(self, requests: Iterable[Request]) -> tuple[int, ...]:
+        counts = Counter([request.rank for request in requests])
+        return tuple([counts[rank] for rank in self.ranks])
 
-    def held_among(self, tasks: Iterable[Task]) -> list[Instance]:
-        """The instances that a pool with these tasks must keep."""
-        keys = {task.held for task in tasks if task.held} if self._held else ()
-        return [self.previous.instance_named[key] for key in sorted(keys)]
+    def npops_of(self, step: Step) -> Collection[int]:
+        return range(len(self.room)) if step.npops is None else sorted(step.npops)
 
-    def joins(self, leg: Leg, start: int, end: int) -> bool:
-        """Whether the arcs are a simple path between the two switches."""
-        seen = [start]
-        for arc in leg:
-            if self.tail[arc] != seen[-1] or self.head[arc] in seen:
-                return False
-            seen.append(self.head[arc])
-        return seen[-1] == end
+    def array_of(self, npops: frozenset[int] | None) -> Array:
+        """`Step.npops`, for numpy."""
+        if npops not in self._arrays:
+            self._arrays[npops] = np.array(range(len(self.room)) if npops is None else sorted(npops), np.intp)
+        return self._arrays[npops]
 
-    def keeping_hops_pays(self, demand: Demand) -> bool:
-        return self.weights.beta > 1 and any(demand.old.legs)
-
-    def old_shares(self, task: Task) -> Mapping[str, float]:
-        """The task's share on each previous instance, by id."""
-        route = self.demands[task.chain].old_route
-        return route.steps[task.position].instances if route and task.position < len(route.steps) else {}
-
-    def stops(self, demand: Demand, sites: tuple[int, ...]) -> list[int]:
-        """The switches at which a chain's legs begin and end."""
-        return [demand.source, *[self.site_switch[site] for site in sites], demand.target]
-
-    def _old_sizes(self) -> dict[Pool, tuple[float, ...]]:
-        """The previous instances that the scenario still allows, largest first."""
-        sizes: defaultdict[Pool, list[float]] = defaultdict(list)
-        on_offer = cache(lambda function, cpu: self.functions[function].size(cpu))
-        for instance in self.previous.instances:
-            site, function = self.site_index.get(instance.npop), self.function_index.get(instance.function)
-            if site is None or function is None or site not in self.allowed[function]:
+    @cached_property
+    def old_instances(self) -> Mapping[tuple[int, int], Sequence[Any]]:
+        """By N-PoP and function, the previous instances that the scenario still allows, largest first."""
+        found = defaultdict(list)
+        for each in sorted(self.previous.instances, key=lambda instance: -instance.cpu):
+            npop, function = self.npop_index.get(each.npop), self.function_index.get(each.function)
+            if npop is None or function is None or not self.may_host(npop, function):
                 continue
-            if on_offer(function, instance.cpu):
-                sizes[site, function].append(instance.cpu)
-        return {pool: tuple(sorted(cpus, reverse=True)) for pool, cpus in sizes.items()}
+            if each.cpu <= self.scenario.npops[npop].cpu + SLACK and self.functions[function].size(each.cpu):
+                found[npop, function].append(each)
+        return dict(found)
 
-    def _demand(self, index: int, chain: Chain, weight: float) -> Demand:
-        rate = chain.bandwidth_mbps
-        rates, processing = [rate], 0.0
-        tasks: list[Task] = []
-        held = self._held.get(chain.id)
-        for k, step in enumerate(chain.through):
-            number = self.function_index[step.function]
-            function = self.functions[number]
-            cpu = self.scenario.shape(chain).cpu[k] if function.seconds_per_packet else step.cpu
-            tasks.append(Task(index, k, number, cpu, rate, held[k].id if held and k in held else ""))
-            rates.append(rate := rate * function.ratio)
-            processing += function.delay_ms
-        wish = math.inf if chain.max_delay_ms is None else chain.max_delay_ms - processing + TOLERANCE
-        route, endpoints = self.previous.route_of.get(chain.id), self.scenario.endpoints
-        demand = Demand(
-            index,
-            chain,
-            self.switch_index[endpoints[chain.source]],
-            self.switch_index[endpoints[chain.target]],
-            tuple(tasks),
-            rates,
-            wish if chain.penalty_per_ms is None else math.inf,
-            wish,
-            weight,
-            (route is not None, chain.priority),
-            route,
-            self._remains(route, len(tasks)),
-        )
-        demand.intact = route is not None and self._is_intact(demand, route)
-        return demand
+    def old_sizes(self, npop: int, function: int) -> tuple[float, ...]:
+        return tuple([each.cpu for each in self.old_instances.get((npop, function), ())])
 
-    def _remains(self, route: Route | None, steps: int) -> Walk:
-        if route is None:
-            return Walk((NOWHERE,) * steps, (EMPTY_LEG,) * (steps + 1))
-        site_of, arc_of = self.site_index.get, self.arc_index.get
-        sites = [site_of(step.npop, NOWHERE) for step in route.steps]
-        legs: list[Leg] = []
-        for path in route.paths:
-            arcs = tuple(map(arc_of, pairwise(path))) if len(path) > 1 else EMPTY_LEG
-            legs.append(tuple([arc for arc in arcs if arc is not None]) if None in arcs else cast(Leg, arcs))
-        if len(sites) != steps or len(legs) != steps + 1:
-            sites, legs = (sites + [NOWHERE] * steps)[:steps], (legs + [EMPTY_LEG] * (steps + 1))[: steps + 1]
-        return Walk(tuple(sites), tuple(legs))
+    def may_host(self, npop: int, function: int) -> bool:
+        return (hosts := self.hosts[function]) is None or npop in hosts
 
-    def _is_intact(self, demand: Demand, route: Route) -> bool:
-        sites, legs = demand.old
-        if len(route.steps) != len(sites) or len(route.paths) != len(legs):
-            return False
-        for task in demand.tasks:
-            if sites[task.position] not in self.allowed[task.function]:
-                return False
-        names, stops, delay = self.scenario.switches, self.stops(demand, sites), 0.0
-        for k, path in enumerate(route.paths):
-            whole = len(legs[k]) + 1 == len(path) == len(set(path))
-            if not whole or path[0] != names[stops[k]] or path[-1] != names[stops[k + 1]]:
-                return False
-            for arc in legs[k]:
-                delay += self.delay[arc]
-        return delay <= demand.delay_limit
+    def _variant(self, request: Request, order: Order) -> Variant:
+        chain, old, topology = request.chain, request.old_route, self.topology
+        shape = self.scenario.shape(chain, order)
+        old_steps, old_paths, as_before = _counterparts(self.scenario, chain, old, order)
+        steps = []
+        for k, function in enumerate(shape.functions):
+            f, was = self.function_index[function.name], old_steps[k] if old else _NO_STEP
+            split, npop = self.may_split[f], self.npop_index.get(was.npop, NOWHERE)
+            cpu, mbps, delay = shape.cpu[k], shape.mbps[k], function.delay_ms
+            steps.append(
+                Step(request, k, f, cpu, mbps, delay, split, split, npop, was.instances, self.hosts[f])
+            )
+        targets = [topology.index[self.scenario.endpoints[name]] for name in chain.targets]
+        links = [
+            VirtualLink(
+                request,
+                k,
+                ENDPOINT if start is None else start,
+                ENDPOINT if end is None else end,
+                targets[line],
+                shape.rates[k],
+                chain.symmetric,
+                topology.arcs_of(old_paths[k]) if old else (),
+            )
+            for k, (start, end, line) in enumerate(shape.legs)
+        ]
+        variant = Variant(request, order, shape, steps, links, shape.lines, as_before)
+        for constraint in self.using(Constraint.narrow):
+            constraint.narrow(variant)
+        return variant
+
+
+def _counterparts(
+    scenario: Scenario, chain: Chain, old: Route | None, order: Order
+) -> tuple[Sequence[PlacedStep], Sequence[Sequence[str]], bool]:
+    """What each step and path is compared with, to say whether it is kept; and `Variant.as_before`."""
+    if old is None:
+        return (), (), False
+    written = tuple(range(len(chain.through)))
+    if (old.order or written) == (order or written) and not form_flaw(scenario, chain, old):
+        return old.all_steps, old.all_paths, True
+    steps: list[PlacedStep] = []
+    paths: list[Sequence[str]] = []
+    for number, through in enumerate((chain.through, *[branch.through for branch in chain.branches or ()])):
+        count, was = len(through), old.parts[number] if number < len(old.parts) else None
+        positions = None if number else old.order
+        at = dict(zip(positions or range(len(was.steps)), was.steps, strict=False)) if was else {}
+        steps += [at.get(k, _NO_STEP) for k in (order if order and not number else range(count))]
+        paths += [*(was.paths if was else ()), *[()] * (count + 1)][: count + 1]
+    return steps, paths, False

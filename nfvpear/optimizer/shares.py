@@ -1,112 +1,162 @@
-"""Shares a pool's tasks out among its instances: as before, else whole, else evenly."""
+"""Shares a pool's steps out among its instances: as before, else whole, else evenly."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 
-from ortools.linear_solver import pywraplp  # type: ignore[import-untyped]
+from nfvpear.optimizer.chains import Step
 
-from nfvpear.optimizer.packing import Bins, Fleet, pack
-from nfvpear.optimizer.problem import Problem, Task
+Split = dict[int, float]
+"""A step's share on each instance that it uses, by the instance's position."""
+Limits = Sequence[tuple[float, float]]
+"""The cpu and the Mbit/s that each instance can carry."""
 
-Shares = dict[int, float]
-"""A task's share on each instance that it uses, by position in the fleet."""
 SMALLEST_SHARE = 1e-9
-ROUNDING = 1e-10
+FULL = 1 + 1e-10
+MOST_BACKTRACKS, MOST_REPACKED = 300, 16
+
+
+class Bins:
+    """A pool's instances, and what is on them."""
+
+    def __init__(self, limits: Limits, shares: Mapping[Step, Split] | None = None) -> None:
+        self.limits, self.all = limits, range(len(limits))
+        self.cpu, self.mbps = [0.0] * len(limits), [0.0] * len(limits)
+        for step, split in (shares or {}).items():
+            for position, share in split.items():
+                self.add(position, step, share)
+
+    def fullness(self, position: int, step: Step, share: float = 1) -> float:
+        """With that much more of the step; 1 is the limit."""
+        cpu, mbps = self.limits[position]
+        return max(
+            (self.cpu[position] + share * step.cpu) / cpu, (self.mbps[position] + share * step.mbps) / mbps
+        )
+
+    def add(self, position: int, step: Step, share: float = 1) -> None:
+        self.cpu[position] += share * step.cpu
+        self.mbps[position] += share * step.mbps
+
+    def largest_first(self, steps: Iterable[Step]) -> list[Step]:
+        cpu, mbps = max(self.limits)
+        return sorted(steps, key=lambda step: -max(step.cpu / cpu, step.mbps / mbps))
 
 
 def share_out(
-    problem: Problem, tasks: Sequence[Task], fleet: Fleet, before: Mapping[Task, Shares]
-) -> dict[Task, Shares]:
-    """`before` has the previous shares of the tasks whose instances are all still there."""
-    function = tasks[0].function
-    bins = Bins(problem, function, fleet.sizes)
-    shares = _keep(bins, before)
-    if len(shares) == len(tasks):
-        return shares
-    rest = [task for task in tasks if task not in shares]
-    whole, leftover = _seat_coolest(bins, rest)
-    if not leftover:
-        return shares | whole
-    held = {task: before[task] for task in tasks if task.held}
-    repacked = _repack(Bins(problem, function, fleet.sizes), tasks, shares) or _repack(
-        Bins(problem, function, fleet.sizes), tasks, held, before
-    )
-    if repacked:
-        return repacked
-    if fleet.seats is not None:
-        return {task: {fleet.seats[task]: 1.0} for task in tasks}
-    if spread := _level(bins, leftover):
-        return shares | whole | dict.fromkeys(leftover, spread)
-    return _least_hot(Bins(problem, function, fleet.sizes), tasks)
+    limits: Limits, steps: Sequence[Step], before: Mapping[Step, Split]
+) -> dict[Step, Split] | None:
+    """`before` has the old shares of the steps whose instances are all still there.
 
-
-def _keep(bins: Bins, before: Mapping[Task, Shares]) -> dict[Task, Shares]:
-    kept = {}
-    # Whole tasks and small ones first: as few as possible then have to move.
-    for task in sorted(before, key=lambda task: (not task.held, len(before[task]), task.cpu, task.mbps)):
-        if task.held or all(bins.heat(seat, task, share) <= 1 for seat, share in before[task].items()):
-            kept[task] = before[task]
-            for seat, share in before[task].items():
-                bins.add(seat, task, share)
-    return kept
-
-
-def _seat_coolest(bins: Bins, tasks: Sequence[Task]) -> tuple[dict[Task, Shares], list[Task]]:
-    seated, leftover = {}, []
-    for task in bins.largest_first(tasks):
-        heat, seat = min((bins.heat(seat, task), seat) for seat in bins.seats)
-        if heat <= 1:
-            bins.add(seat, task)
-            seated[task] = {seat: 1.0}
+    It finds shares wherever all steps fit in the same proportions. Otherwise it may return None.
+    """
+    bins, shares = Bins(limits), {}
+    # Whole steps and small ones first: as few as possible then have to move.
+    for step in sorted(before, key=lambda step: (len(before[step]), step.cpu, step.mbps)):
+        if all([bins.fullness(position, step, share) <= 1 for position, share in before[step].items()]):
+            shares[step] = before[step]
+            for position, share in before[step].items():
+                bins.add(position, step, share)
+    kept, leftover = shares.copy(), []
+    for step in bins.largest_first([step for step in steps if step not in kept]):
+        cpu, mbps = step.cpu, step.mbps
+        fullness = [
+            max((c + cpu) / most_cpu, (m + mbps) / most_mbps)
+            for c, m, (most_cpu, most_mbps) in zip(bins.cpu, bins.mbps, limits, strict=True)
+        ]
+        if (least := min(fullness)) <= 1:
+            bins.add(position := fullness.index(least), step)
+            shares[step] = {position: 1.0}
         else:
-            leftover.append(task)
-    return seated, leftover
-
-
-def _repack(
-    bins: Bins, tasks: Sequence[Task], fixed: dict[Task, Shares], before: Mapping[Task, Shares] | None = None
-) -> dict[Task, Shares] | None:
-    """All tasks but the fixed ones, each whole on one instance."""
-    for task, shares in fixed.items():
-        for seat, share in shares.items():
-            bins.add(seat, task, share)
-    homes = {task: max(shares, key=shares.__getitem__) for task, shares in (before or {}).items()}
-    seats = pack(bins, [task for task in tasks if task not in fixed], homes)
-    return None if seats is None else fixed | {task: {seat: 1.0} for task, seat in seats.items()}
-
-
-def _level(bins: Bins, tasks: Sequence[Task]) -> Shares | None:
-    """Pours the tasks, as one, into the coolest instances until those are equally hot."""
-    cpu, mbps = sum(task.cpu for task in tasks), sum(task.mbps for task in tasks)
-
-    def room(seat: int, heat: float) -> float:
-        by_cpu = (heat * bins.cpu_limit[seat] - bins.cpu[seat]) / cpu if cpu else 1
-        by_mbps = (heat * bins.mbps_limit[seat] - bins.mbps[seat]) / mbps if mbps else 1
-        return max(0, min(by_cpu, by_mbps, 1))
-
-    low, high = 0.0, 1 + ROUNDING
-    if sum(room(seat, high) for seat in bins.seats) < 1:
+            leftover.append(step)
+    if not leftover:
+        return shares
+    if len(steps) <= MOST_REPACKED or not steps[0].may_split:
+        for fixed in (kept, {}) if kept else ({},):
+            if packed := _pack(Bins(limits, fixed), [step for step in steps if step not in fixed], before):
+                return fixed | packed
+    if not all(step.may_split for step in leftover):
         return None
-    while high - low > 1e-13:
+    while not (spread := _level(bins, leftover)):
+        if not shares:
+            return None
+        # Where both cpu and Mbit/s are short, the more steps are spread, the better their mix fits.
+        for step in list(shares)[-len(leftover) :]:
+            for position, share in shares.pop(step).items():
+                bins.add(position, step, -share)
+            leftover.append(step)
+    return shares | dict.fromkeys(leftover, spread)
+
+
+def _pack(bins: Bins, steps: Iterable[Step], before: Mapping[Step, Split]) -> dict[Step, Split] | None:
+    """Each step whole: where it was if it can be, else on the fullest that fits. It is a short search."""
+    order, backtracks = bins.largest_first(steps), 0
+    chosen: list[int] = []
+    untried: list[list[int]] = []
+    while len(chosen) < len(order):
+        step = order[len(chosen)]
+        if len(untried) == len(chosen):
+            untried.append(_choices(bins, step, before.get(step, {})))
+        if untried[-1] and backtracks <= MOST_BACKTRACKS:
+            chosen.append(untried[-1].pop())
+            bins.add(chosen[-1], step)
+        elif chosen:
+            backtracks += 1
+            untried.pop()
+            position = chosen.pop()
+            bins.add(position, order[len(chosen)], -1)
+        else:
+            return None
+    return {step: {position: 1.0} for step, position in zip(order, chosen, strict=True)}
+
+
+def _choices(bins: Bins, step: Step, old: Split) -> list[int]:
+    """The instances worth trying, best last. Of several that are alike, one will do."""
+    distinct: dict[object, tuple[float, int]] = {}
+    for position in bins.all:
+        state = (bins.limits[position], bins.cpu[position], bins.mbps[position])
+        if (fullness := bins.fullness(position, step)) <= 1 and (position in old or state not in distinct):
+            distinct[state] = (math.inf if position in old else fullness, position)
+    return [position for _, position in sorted(distinct.values())]
+
+
+def _level(bins: Bins, steps: Sequence[Step]) -> Split | None:
+    """Spreads the steps, as one, over the emptiest instances until those are equally full."""
+    cpu, mbps = sum(step.cpu for step in steps), sum(step.mbps for step in steps)
+    loads = list(zip(bins.limits, bins.cpu, bins.mbps, strict=True))
+
+    def rooms(level: float) -> list[float]:
+        return [
+            max(
+                0,
+                min(
+                    (level * most[0] - c) / cpu if cpu else 1, (level * most[1] - m) / mbps if mbps else 1, 1
+                ),
+            )
+            for most, c, m in loads
+        ]
+
+    low, high = 1e-30, FULL
+    if sum(rooms(high)) < 1 - 1e-10:
+        return None
+    for _ in range(40 if len(loads) <= 4 else 10):
         middle = (low + high) / 2
-        low, high = (middle, high) if sum(room(seat, middle) for seat in bins.seats) < 1 else (low, middle)
-    return _normalised([room(seat, high) for seat in bins.seats])
+        low, high = (middle, high) if sum(rooms(middle)) < 1 else (low, middle)
+    return normalised(rooms(high))
 
 
-def _least_hot(bins: Bins, tasks: Sequence[Task]) -> dict[Task, Shares]:
-    """A linear program, for pools in which some tasks are short of cpu and others of Mbit/s."""
-    solver = pywraplp.Solver.CreateSolver("GLOP")
-    hottest = solver.NumVar(0, solver.infinity(), "")
-    shares = {task: [solver.NumVar(0, 1, "") for _ in bins.seats] for task in tasks}
-    for row in shares.values():
-        solver.Add(sum(row) == 1)
-    for seat in bins.seats:
-        solver.Add(sum(task.cpu / bins.cpu_limit[seat] * shares[task][seat] for task in tasks) <= hottest)
-        solver.Add(sum(task.mbps / bins.mbps_limit[seat] * shares[task][seat] for task in tasks) <= hottest)
-    solver.Minimize(hottest)
-    solver.Solve()
-    return {task: _normalised([share.solution_value() for share in row]) for task, row in shares.items()}
-
-
-def _normalised(amounts: list[float]) -> Shares:
+def normalised(amounts: Sequence[float]) -> Split:
     total = sum(amount for amount in amounts if amount > SMALLEST_SHARE)
-    return {seat: round(amount / total, 12) for seat, amount in enumerate(amounts) if amount > SMALLEST_SHARE}
+    return {k: round(amount / total, 12) for k, amount in enumerate(amounts) if amount > SMALLEST_SHARE}
+
+
+def old_splits(steps: Iterable[Step], ids: Sequence[str | None]) -> dict[Step, Split]:
+    """The `before` of `share_out`, given each instance's id."""
+    position = {key: k for k, key in enumerate(ids) if key}
+    return {
+        step: {position[key]: share for key, share in old.items()}
+        for step in steps
+        if (old := step.old_shares)
+        and old.keys() <= position.keys()
+        and (len(old) == 1 or step.may_split)
+        and abs(sum(old.values()) - 1) <= 1e-4
+        and min(old.values()) > 0
+    }

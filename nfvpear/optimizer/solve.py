@@ -1,31 +1,39 @@
 """The optimiser's entry points."""
 
 import gc
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import math
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 
-from nfvpear.errors import InputError, NfvpearError
+from nfvpear.errors import NfvpearError
 from nfvpear.model import checker
-from nfvpear.model.features import features, refuse_features
-from nfvpear.model.placement import Placement, Stage
+from nfvpear.model.placement import Placement, Rejection, Stage
 from nfvpear.model.scenario import Scenario
-from nfvpear.model.scores import STAGES, require_inputs, stage_scores
+from nfvpear.model.scores import SCORES, STAGES, require_inputs
 from nfvpear.model.usage import Usage
-from nfvpear.optimizer import heuristics
-from nfvpear.optimizer.clock import Clock
-from nfvpear.optimizer.general import solver as general
+from nfvpear.optimizer import baselines
+from nfvpear.optimizer.auto import Auto
+from nfvpear.optimizer.baselines.placer import Placer
+from nfvpear.optimizer.chains import Request
+from nfvpear.optimizer.clock import Clock, OutOfTime
+from nfvpear.optimizer.costs import Ceilings
+from nfvpear.optimizer.exact.literal import solve_literally
+from nfvpear.optimizer.explain import needs, obstacle_in, proven_obstacle
+from nfvpear.optimizer.incumbent import Incumbent
 from nfvpear.optimizer.limits import refuse_if_too_large
-from nfvpear.optimizer.options import Options
-from nfvpear.optimizer.plain import solver as plain
+from nfvpear.optimizer.naming import Namer
+from nfvpear.optimizer.objectives import OBJECTIVES
+from nfvpear.optimizer.options import Options, Progress
+from nfvpear.optimizer.problem import Problem
+from nfvpear.optimizer.search.insertion import Inserter
 
-Solver = Callable[[Scenario, Placement | None, Options, Clock, float], Placement]
-"""The last argument is the time on the clock up to which it may explain rejections."""
-FINISHING_S_A_STEP = 25e-6
+FINISHING_S_A_STEP = 22e-6
 """Kept back from the search, to name the instances and check the placement."""
-SEARCH_SHARE = 0.98
-REASONS_SHARE = 1.05
-"""Of the time limit. Chains that are rejected after that get a shorter reason."""
+SEARCH_SHARE, REASONS_SHARE = 0.97, 1.03
+"""Of the time limit. Chains that are still to be explained after that get a shorter reason."""
+BEFORE_TIES = 0.97
+DIGITS = 12
 
 
 def solve(
@@ -46,43 +54,173 @@ def solve(
 
 def optimize(scenario: Scenario, previous: Placement | None, options: Options) -> Placement:
     """Like `solve`, with the options that only the project itself uses."""
-    finishing = FINISHING_S_A_STEP * sum([len(chain.all_steps) + 1 for chain in scenario.chains])
     limit = float(options.time_limit)
-    clock = Clock(max(SEARCH_SHARE * limit - finishing, limit / 2), options.patience, options.should_stop)
+    clock = Clock(SEARCH_SHARE * limit, options.patience, options.should_stop)
     refuse_if_too_large(scenario, options.algorithm)
     require_inputs(scenario, options.objective)
     with clock.stopping_on_ctrl_c(), _without_garbage_collection():
-        if options.algorithm in heuristics.HEURISTICS:
-            usage = _by_heuristic(scenario, previous, options, clock)
-        else:
-            place, explain_until = _solver_for(scenario, options), REASONS_SHARE * limit - finishing
-            usage = Usage(scenario, place(scenario, previous, options, clock, explain_until), previous)
+        run = _Run(Problem(scenario, previous, options, clock))
+        run.search()
+        usage = Usage(scenario, run.placement(REASONS_SHARE * limit), previous)
         if faults := checker.faults(usage):
             raise NfvpearError(f"the optimiser made an invalid placement: {'; '.join(faults[:5])}")
-    return replace(usage.placement, seconds=round(clock.elapsed, 6))
+        placement = run.scored(usage)
+        del run, usage
+    return replace(placement, seconds=round(clock.elapsed, 6))
 
 
-def _by_heuristic(scenario: Scenario, previous: Placement | None, options: Options, clock: Clock) -> Usage:
-    usage = Usage(scenario, heuristics.place(scenario, previous, options, clock), previous)
-    stages = tuple(map(Stage, STAGES[options.objective], stage_scores(options.objective, usage)))
-    usage.placement = replace(
-        usage.placement, objective=stages[-1].objective, stages=stages if len(stages) > 1 else None
-    )
-    return usage
+class _Run:
+    """Takes an objective stage by stage, and makes a placement of the best that it finds."""
 
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._clock, self._options = problem, problem.clock, problem.options
+        self._names = STAGES[problem.options.objective]
+        self._stages: list[Incumbent] = []
+        self._tried: Collection[Request] = ()
+        """By a baseline."""
+        self._is_baseline = problem.options.algorithm in baselines.POLICIES
 
-def _solver_for(scenario: Scenario, options: Options) -> Solver:
-    if options.algorithm == "literal":
-        if options.objective != "pear":
-            raise InputError(f"algorithm literal can't honour the objective {options.objective}; use auto")
-        refuse_features(scenario, "literal", plain.HONOURED)
-    is_plain = options.objective == "pear" and features(scenario) <= plain.HONOURED
-    return plain.place if is_plain else general.place
+    def search(self) -> None:
+        problem, clock, options = self._problem, self._clock, self._options
+        clock.keep_back(FINISHING_S_A_STEP * sum([len(c.all_steps) + 1 for c in problem.scenario.chains]))
+        problem.read_chains()
+        self._next_stage()
+        if on_progress := options.on_progress:
+            clock.report = lambda: on_progress(self._progress())
+        if self._is_baseline:
+            placer = Placer(problem)
+            with clock.part(1):
+                placer.place_all(baselines.POLICIES[options.algorithm](placer, self._stages[0].costs))
+            self._stages[0].offer(placer.solution)
+            self._tried = placer.tried
+        elif options.algorithm == "literal":
+            with clock.part(1):
+                solve_literally(self._stages[0])
+        else:
+            self._optimise()
+        clock.report = None
+
+    def _optimise(self) -> None:
+        clock, auto = self._clock, Auto(self._stages[0])
+        with clock.part(1):
+            auto.construct()
+        for later in reversed(range(len(self._names))):
+            clock.note_improvement()
+            with clock.part(1 / (later + 1) if later else BEFORE_TIES):
+                clock.check()
+                auto.improve()
+            if later and not clock.expired():
+                auto = Auto(best := self._next_stage(), best.snapshot)
+        clock.note_improvement()
+        with clock.part(1):
+            clock.check()
+            auto.break_ties()
+
+    def _next_stage(self) -> Incumbent:
+        scenario, done = self._problem.scenario, len(self._stages)
+        objective, ceilings = OBJECTIVES[self._names[done]], Ceilings()
+        if done and (held := OBJECTIVES[self._names[done - 1]].ceilings):
+            ceilings = held(self._stages[-1].value + scenario.weights.slack)
+        ties = objective.ties(scenario)
+        if ceilings.cpu < math.inf:
+            # What one pool takes beyond its need, another can't have.
+            ties = replace(ties, cpu=100)
+        best = Incumbent(self._problem, objective.costs(scenario), ties, ceilings)
+        if done:
+            best.offer(best.solution(self._stages[-1].snapshot))
+            best.admission_proven = self._stages[0].admission_proven
+        self._stages.append(best)
+        return best
+
+    def placement(self, explain_until: float) -> Placement:
+        """Without its scores."""
+        problem, clock, best = self._problem, self._clock, self._stages[-1]
+        instances, routes = Namer(problem, resized_keep_ids=self._is_baseline).named(best.snapshot)
+        placed = {route.id for route in routes}
+        reasons = (
+            self._explain(explain_until - FINISHING_S_A_STEP / 2 * 4 * len(routes))
+            if len(placed) < len(problem.scenario.chains)
+            else {}
+        )
+        when = "before the search was stopped" if clock.interrupted else "in time"
+        unread = f"not found {when}, though it may be possible"
+        rejected = [
+            Rejection(c.id, reasons.get(c.id, unread)) for c in problem.scenario.chains if c.id not in placed
+        ]
+        return Placement(instances=instances, chains=routes, rejected=tuple(rejected))
+
+    def scored(self, usage: Usage) -> Placement:
+        best, stages = self._stages[-1], []
+        for number, name in enumerate(self._names):
+            stage = self._stages[number] if number < len(self._stages) else None
+            value = best.value if stage is best and not self._is_baseline else SCORES[name](usage)
+            value = float(f"{value:.{DIGITS}g}") + 0.0 if abs(value) > 1e-11 * best.unit else 0.0
+            stages.append(Stage(name, value, self._bound(stage, value)))
+        proven = len(self._stages) == len(stages) and all(
+            each.optimal and each.rejections == best.rejections for each in self._stages
+        )
+        return replace(
+            usage.placement,
+            status="optimal" if proven and not self._is_baseline else "feasible",
+            objective=stages[-1].objective,
+            bound=stages[-1].bound,
+            stages=tuple(stages) if len(stages) > 1 else None,
+        )
+
+    def _bound(self, stage: Incumbent | None, value: float) -> float | None:
+        if not stage or not stage.admission_proven or stage.bound == -math.inf or self._is_baseline:
+            return None
+        if stage.rejections != self._stages[-1].rejections:
+            return None
+        return value if value <= stage.bound + stage.tolerance else float(f"{stage.bound:.{DIGITS}g}") + 0.0
+
+    def _progress(self) -> Progress:
+        best = self._stages[-1]
+        placed = len(self._problem.requests) - sum(best.rejections)
+        return Progress(self._clock.elapsed, placed, best.value, self._bound(best, best.value))
+
+    def _explain(self, until: float) -> dict[str, str]:
+        problem, clock, best = self._problem, self._clock, self._stages[-1]
+        left_out = [
+            r
+            for r, embedding in zip(problem.requests, best.snapshot.embeddings, strict=True)
+            if not embedding
+        ]
+        found, proven = dict[Request, str](), self._stages[0].admission_proven
+        with clock.overtime(until), suppress(OutOfTime):
+            inserter = None
+            for request in left_out:
+                if not request.obstacle:
+                    clock.check()
+                    request.obstacle = proven_obstacle(problem, request)
+                if not request.obstacle:
+                    if inserter is None:
+                        solution = best.solution(best.snapshot)
+                        solution.limit(Ceilings())
+                        inserter = Inserter(solution, best.unit)
+                    found[request] = obstacle_in(
+                        inserter.solution, request, lambda r, i=inserter: i.insert(r, care=1)
+                    )
+        others = " beside the chains that are admitted" if len(left_out) < len(problem.requests) else ""
+        when = "before the search was stopped" if clock.interrupted else "in time"
+        opening = f"impossible{others}: " if proven else f"not found {when}, though it may be possible: "
+        reasons = {}
+        for request in left_out:
+            if request.obstacle:
+                reasons[request.chain.id] = f"impossible: {request.obstacle}"
+            else:
+                start = (
+                    f"{self._options.algorithm} finds no place for it: "
+                    if request in self._tried
+                    else opening
+                )
+                reasons[request.chain.id] = start + found.get(request, f"it needs {needs(request)}")
+        return reasons
 
 
 @contextmanager
 def _without_garbage_collection() -> Iterator[None]:
-    """A search makes many small objects and almost no cycles; collecting takes a third of a quick re-plan."""
+    """A search makes many small objects; collecting them takes a third of a quick re-plan."""
     was_on = gc.isenabled()
     gc.disable()
     try:

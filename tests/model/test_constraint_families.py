@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 import pytest
+from nfvpear.model.features import FEATURES, features
 from support.diamond import chain, diamond, placed, route
 
 from nfvpear import check
 from nfvpear.model.checker import BY_FEATURE
-from nfvpear.model.features import FEATURES, features
 
 FG = chain(through="fg")
 TOGETHER, APART = placed(route("ab fB2 b gB2 bd")), placed(route("ab fB2 bdc gC2 cd"))

@@ -13,7 +13,7 @@ from nfvpear.model.placement import Instance, PlacedStep, Placement, Rejection, 
 from nfvpear.model.scores import stage_scores
 from nfvpear.model.shape import orders
 from nfvpear.model.usage import Usage
-from nfvpear.optimizer.held import held_steps
+from nfvpear.optimizer.constraints.held import held_steps
 
 SWITCHES, NPOPS = ("a", "b", "c"), ("p", "q")
 PIECES = [{"ms_per_mbps": 0.1}, {"base_ms": -2, "ms_per_mbps": 0.3}]

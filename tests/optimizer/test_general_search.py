@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import pytest
 from featured_cases import featured, shaken
+from nfvpear.optimizer.general import schedule
 
 from nfvpear import solve
 from nfvpear.model.chain import Branch, Pin
 from nfvpear.model.scores import score
 from nfvpear.optimizer import clock
-from nfvpear.optimizer.general import schedule
 from nfvpear.optimizer.options import OBJECTIVES, Options
 from nfvpear.optimizer.solve import optimize
 from nfvpear.research.experiments.workloads import nfv_pear, vnf_op, vnf_pr

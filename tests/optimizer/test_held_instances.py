@@ -8,7 +8,7 @@ import pytest
 import random_cases
 from tiny_scenarios import chain, line, shares, sizes
 
-from nfvpear.optimizer.held import held_steps
+from nfvpear.optimizer.constraints.held import held_steps
 from nfvpear.optimizer.options import Options
 from nfvpear.optimizer.solve import optimize, solve
 

@@ -5,15 +5,15 @@ from itertools import islice, pairwise
 
 import networkx as nx
 import pytest
+from nfvpear.optimizer.heuristics import stages
+from nfvpear.optimizer.heuristics.paths import Paths
 from support.diamond import PRICES, chain, diamond, placed, route
 
 from nfvpear import check, solve
 from nfvpear.files.typed import build_scenario
 from nfvpear.model.scores import consolidation, score
 from nfvpear.model.usage import Usage
-from nfvpear.optimizer.heuristics import stages
-from nfvpear.optimizer.heuristics.consolidation import consolidate, deconsolidate
-from nfvpear.optimizer.heuristics.paths import Paths
+from nfvpear.optimizer.baselines.consolidation import consolidate, deconsolidate
 from nfvpear.research.experiments.workloads import masrn, tap_vnf, vnf_op
 
 

@@ -11,13 +11,13 @@ from support.diamond import chain, diamond, placed, route
 
 from nfvpear import InputError, check, solve
 from nfvpear.model.scores import STAGES, score
-from nfvpear.optimizer.held import held_steps
-from nfvpear.optimizer.heuristics import HEURISTICS
-from nfvpear.optimizer.heuristics.consolidation import consolidate, deconsolidate
+from nfvpear.optimizer.baselines import POLICIES
+from nfvpear.optimizer.baselines.consolidation import consolidate, deconsolidate
+from nfvpear.optimizer.constraints.held import held_steps
 from nfvpear.optimizer.options import Options
 from nfvpear.optimizer.solve import optimize
 
-each = pytest.mark.parametrize("algorithm", HEURISTICS)
+each = pytest.mark.parametrize("algorithm", POLICIES)
 ON_C = placed(route("ac fC2 cd"))
 SIZED = {"sizes": [{"cpu": 2}, {"cpu": 5}]}
 
@@ -107,7 +107,7 @@ def test_when_stopped_it_keeps_the_running_chains(algorithm):
 
 @pytest.mark.parametrize("seed", range(60))
 def test_valid_through_changes(seed):
-    for algorithm in HEURISTICS:
+    for algorithm in POLICIES:
         rng, scenario, previous = random.Random(seed), featured(seed), random_cases.small(seed)[1]
         objective = rng.choice(list(STAGES))
         for _ in range(3):
@@ -142,7 +142,7 @@ def test_consolidation_keeps_every_chain_and_never_draws_more(seed):
 def test_never_better_than_brute_force(seed):
     scenario, previous, _ = random_cases.tiny(seed)
     best = brute_force.best(scenario, previous)[:2]
-    for algorithm in HEURISTICS:
+    for algorithm in POLICIES:
         placement = solve(scenario, previous, algorithm=algorithm)
         assert (
             brute_force.standing(scenario, previous, placement.route_of),

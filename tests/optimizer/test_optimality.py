@@ -5,12 +5,6 @@ from dataclasses import replace
 import brute_force
 import pytest
 import random_cases
-
-from nfvpear.model.checker import check
-from nfvpear.model.cost import pear_cost
-from nfvpear.model.scenario import Weights
-from nfvpear.optimizer.clock import Clock
-from nfvpear.optimizer.options import Options
 from nfvpear.optimizer.plain import proof
 from nfvpear.optimizer.plain.bound import pruning
 from nfvpear.optimizer.plain.bound.chain_costs import AllChains, ChainCosts, Network
@@ -19,6 +13,12 @@ from nfvpear.optimizer.plain.exact.refinement import Refinement
 from nfvpear.optimizer.plain.literal import solve_literally
 from nfvpear.optimizer.plain.local.search import LocalSearch
 from nfvpear.optimizer.plain.workspace import Workspace
+
+from nfvpear.model.checker import check
+from nfvpear.model.cost import pear_cost
+from nfvpear.model.scenario import Weights
+from nfvpear.optimizer.clock import Clock
+from nfvpear.optimizer.options import Options
 from nfvpear.optimizer.problem import Problem
 from nfvpear.optimizer.solve import optimize
 from nfvpear.research.experiments.workloads import nfv_pear as workloads

@@ -14,15 +14,15 @@ from pathlib import Path
 
 import networkx as nx
 import pytest
+from nfvpear.optimizer.distances import FAR, Distances
+from nfvpear.optimizer.plain import solver as entry
 from tiny_scenarios import chain, line
 
 from nfvpear import InputError, NfvpearError, check, load_placement, load_scenario, solve
 from nfvpear.model.cost import pear_cost
 from nfvpear.model.scenario import Link, Scenario
 from nfvpear.optimizer import clock as clocks
-from nfvpear.optimizer.distances import FAR, Distances
 from nfvpear.optimizer.options import Options
-from nfvpear.optimizer.plain import solver as entry
 from nfvpear.optimizer.problem import Problem
 from nfvpear.optimizer.solve import optimize
 from nfvpear.research.experiments.workloads import nfv_pear as workloads

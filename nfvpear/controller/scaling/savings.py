@@ -13,7 +13,7 @@ from nfvpear.model.scenario import Function
 from nfvpear.model.scores import stage_scores
 from nfvpear.model.tolerance import SLACK
 from nfvpear.model.usage import Usage
-from nfvpear.optimizer.heuristics.consolidation import consolidate
+from nfvpear.optimizer.baselines.consolidation import consolidate
 
 SILENT_WEIGHT, STICKINESS = 0.01, 0.05
 """Under `pear`, keeping everything is always optimal at weights of 1. These make room for a better layout."""

@@ -1,44 +1,15 @@
-"""Says whether a placement keeps a scenario's rules, one family at a time. It shares nothing with solvers."""
+"""Says whether a placement keeps a scenario's rules. It uses nothing of the optimiser's."""
 
-from collections.abc import Callable, Iterator, Mapping
-
-from nfvpear.model.checker import capacity, routes, siting
-from nfvpear.model.features import features
+from nfvpear.model.checker import routes, capacity, siting  # noqa: F401, I001  (in the order of their faults)
+from nfvpear.model.checker.rule import RULES
+from nfvpear.model.keys import keys_in_use, refuse_unknown
 from nfvpear.model.placement import Placement
 from nfvpear.model.scenario import Scenario
+from nfvpear.model.scores import SCORED_KEYS
 from nfvpear.model.tolerance import SHARE_SLACK, SLACK
 from nfvpear.model.usage import Usage
 
-__all__ = ["SHARE_SLACK", "SLACK", "check", "faults"]
-
-Family = Callable[[Usage], Iterator[str]]
-
-ALWAYS: tuple[Family, ...] = (
-    routes.answers,
-    routes.soundness,
-    routes.delay_bounds,
-    routes.whole_stateful_steps,
-    capacity.known_instances,
-    capacity.instance_loads,
-    capacity.npop_cpu,
-    capacity.link_bandwidth,
-    siting.allowed_npops,
-    siting.licences,
-)
-BY_FEATURE: Mapping[str, Family] = {
-    "resources": capacity.resources,
-    "switching_cpu_per_mbps": capacity.switching_load,
-    "max_per_npop": siting.copies_per_npop,
-    "min_npops of a function": siting.function_spread,
-    "min_npops of a chain": siting.chain_spread,
-    "affinity": siting.affinity,
-    "anti_affinity": siting.anti_affinity,
-    "isolation": siting.isolation,
-    "pin": routes.pins,
-    "frozen": routes.frozen,
-    "simple_route": routes.simple_routes,
-}
-"""These run only for a scenario that uses the feature."""
+__all__ = ["SHARE_SLACK", "SLACK", "check", "faults", "known_keys"]
 
 
 def check(scenario: Scenario, placement: Placement, previous: Placement | None = None) -> list[str]:
@@ -51,6 +22,10 @@ def check(scenario: Scenario, placement: Placement, previous: Placement | None =
 
 def faults(usage: Usage) -> list[str]:
     """Like `check`, for a caller that goes on to read scores from the same usage."""
-    used = features(usage.scenario)
-    families = [*ALWAYS, *(family for name, family in BY_FEATURE.items() if name in used)]
-    return [fault for family in families for fault in family(usage)]
+    used = keys_in_use(usage.scenario)
+    refuse_unknown(used, known_keys(), "the checker")
+    return [fault for check, keys in RULES if not keys or keys & used for fault in check(usage)]
+
+
+def known_keys() -> frozenset[str]:
+    return SCORED_KEYS.union(*(rule.keys for rule in RULES))

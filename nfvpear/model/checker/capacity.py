@@ -3,11 +3,13 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
+from nfvpear.model.checker.rule import rule
 from nfvpear.model.scenario import Size
 from nfvpear.model.tolerance import SLACK
 from nfvpear.model.usage import Usage
 
 
+@rule()
 def known_instances(usage: Usage) -> Iterator[str]:
     placement = usage.placement
     if len(placement.instance_named) < len(placement.instances):
@@ -17,6 +19,7 @@ def known_instances(usage: Usage) -> Iterator[str]:
             yield f"instance {each.id}: the scenario has no function {each.function} or no N-PoP {each.npop}"
 
 
+@rule()
 def instance_loads(usage: Usage) -> Iterator[str]:
     """Each instance has a size on offer, and carries at most phi times that."""
     phi = usage.scenario.weights.phi
@@ -35,18 +38,21 @@ def instance_loads(usage: Usage) -> Iterator[str]:
             yield f"instance {key}: carries {mbps[key]:g} Mbit/s of {phi * size.mbps:g}"
 
 
+@rule()
 def npop_cpu(usage: Usage) -> Iterator[str]:
     for name, cpu in usage.npop_cpu.items():
         if cpu > (capacity := usage.scenario.npop_named[name].cpu) + SLACK:
             yield f"N-PoP {name}: its instances take {cpu:g} cpu of {capacity:g}"
 
 
+@rule("function.resources", "size.resources", "npop.resources")
 def resources(usage: Usage) -> Iterator[str]:
     for (npop, name), amount in usage.npop_resources.items():
         if amount > (capacity := (usage.scenario.npop_named[npop].resources or {}).get(name, 0)) + SLACK:
             yield f"N-PoP {npop}: its instances take {amount:g} {name} of {capacity:g}"
 
 
+@rule("npop.switching_cpu_per_mbps")
 def switching_load(usage: Usage) -> Iterator[str]:
     """An N-PoP with no cpu is out of use, and switches nothing."""
     switched: defaultdict[str, float] = defaultdict(float)
@@ -62,6 +68,7 @@ def switching_load(usage: Usage) -> Iterator[str]:
             yield f"N-PoP {npop.name}: switching takes {cpu:g} cpu and instances {running:g}, of {npop.cpu:g}"
 
 
+@rule()
 def link_bandwidth(usage: Usage) -> Iterator[str]:
     link_of = usage.scenario.link_of
     for arc, mbps in usage.reserved.items():

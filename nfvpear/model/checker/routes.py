@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 
+from nfvpear.model.checker.rule import rule
 from nfvpear.model.frozen import frozen_routes
 from nfvpear.model.placement import PlacedStep
 from nfvpear.model.soundness import content_flaws
@@ -10,6 +11,7 @@ from nfvpear.model.tolerance import SHARE_SLACK, SLACK
 from nfvpear.model.usage import Usage
 
 
+@rule()
 def answers(usage: Usage) -> Iterator[str]:
     placement, asked = usage.placement, usage.scenario.chain_named
     given = Counter([route.id for route in placement.chains] + [no.id for no in placement.rejected])
@@ -19,6 +21,7 @@ def answers(usage: Usage) -> Iterator[str]:
     yield from (f"chain {name}: is not in the scenario" for name in given if name not in asked)
 
 
+@rule()
 def soundness(usage: Usage) -> Iterator[str]:
     """Steps, branches, order, shares and paths."""
     yield from (f"chain {name}: {flaw}" for name, flaw in usage.misshapen.items())
@@ -27,6 +30,7 @@ def soundness(usage: Usage) -> Iterator[str]:
             yield f"chain {route.id}: {flaw}"
 
 
+@rule("chain.max_delay_ms", "function.delay_pieces")
 def delay_bounds(usage: Usage) -> Iterator[str]:
     for shape, route in usage.routes:
         bound = shape.chain.hard_delay_bound
@@ -34,9 +38,19 @@ def delay_bounds(usage: Usage) -> Iterator[str]:
             yield f"chain {route.id}: takes {delay:g} ms; max_delay_ms is {bound:g}"
 
 
+@rule("step.max_delay_ms")
+def step_delay_bounds(usage: Usage) -> Iterator[str]:
+    for shape, route in usage.routes:
+        for leg, delay in zip(shape.legs, usage.path_delays(route), strict=True):
+            bound = None if leg.end is None else shape.steps[leg.end].max_delay_ms
+            if bound is not None and delay > bound + SLACK:
+                yield f"chain {route.id}: takes {delay:g} ms to step {leg.end}, whose max_delay_ms is {bound:g}"
+
+
+@rule("function.stateful")
 def whole_stateful_steps(usage: Usage) -> Iterator[str]:
     """Stored placements may have split such a step, so only a re-plan that splits one anew is at fault."""
-    if usage.previous is None or not any(function.stateful for function in usage.scenario.functions):
+    if usage.previous is None:
         return
     for shape, route in usage.routes:
         for k, step in enumerate(route.all_steps):
@@ -46,6 +60,7 @@ def whole_stateful_steps(usage: Usage) -> Iterator[str]:
                     yield f"chain {route.id}: step {k} is split, and {shape.functions[k].name} is stateful"
 
 
+@rule("chain.simple_route")
 def simple_routes(usage: Usage) -> Iterator[str]:
     for shape, route in usage.routes:
         for line in shape.lines if shape.chain.simple_route else ():
@@ -56,12 +71,14 @@ def simple_routes(usage: Usage) -> Iterator[str]:
                 break
 
 
+@rule("chain.pin")
 def pins(usage: Usage) -> Iterator[str]:
     for shape, route in usage.routes:
         if (pin := shape.chain.pin) and not route.follows(pin):
             yield f"chain {route.id}: does not follow its pin"
 
 
+@rule("chain.frozen")
 def frozen(usage: Usage) -> Iterator[str]:
     fixed = frozen_routes(usage.scenario, usage.previous)
     for _, route in usage.routes:

@@ -3,32 +3,39 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from nfvpear.optimizer.constraints.rule import Rule
+from nfvpear.optimizer.constraint import Constraint
 
 if TYPE_CHECKING:
-    from nfvpear.model.scenario import Size
-    from nfvpear.optimizer.general.layout import Layout
-    from nfvpear.optimizer.general.plan import Unit
-    from nfvpear.optimizer.general.program.formulation import Formulation
+    from nfvpear.optimizer.chains import Request, Step
+    from nfvpear.optimizer.exact.formulation import Formulation
+    from nfvpear.optimizer.pools import Resizing
+    from nfvpear.optimizer.problem import Problem
+    from nfvpear.optimizer.solution import Solution
 
 
-class CopiesPerNPop(Rule):
+class CopiesPerNPop(Constraint):
+    keys = ("function.max_per_npop",)
     obstacle = "another instance would be over its function's max_per_npop"
 
-    def applies(self) -> bool:
-        return any(function.max_per_npop is not None for function in self.case.functions)
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        problem.most_in_pool = [
+            math.inf if f.max_per_npop is None else f.max_per_npop for f in problem.functions
+        ]
 
-    def may_run(self, layout: Layout, unit: Unit, size: Size) -> bool:
-        return bool(unit.size) or len(layout.pool(unit.site, unit.function)) < self.most_instances(
-            unit.function
+    def allows_sizes(self, solution: Solution, npop: int, resizing: Resizing) -> bool:
+        return all(
+            [len(option.sizes) <= self.problem.most_in_pool[pool.function] for pool, option in resizing]
         )
 
-    def most_instances(self, function: int) -> float:
-        most = self.case.functions[function].max_per_npop
-        return math.inf if most is None else most
+    def blockers(self, solution: Solution, step: Step, npop: int) -> Iterable[Request]:
+        pool = solution.pools.of[step.function][npop]
+        is_full = pool.steps and len(pool.option.sizes) >= self.problem.most_in_pool[step.function]
+        return [self.problem.rng.choice(list(pool.steps)).request] if is_full else ()
 
     def constrain(self, model: Formulation) -> None:
         for (_, function), pool in model.pools.items():
-            model.program.at_most([(slot.running, 1) for slot in pool.slots], self.most_instances(function))
+            model.program.at_most(pool.count(), self.problem.most_in_pool[function])

@@ -1,46 +1,45 @@
-"""`max_delay_ms`: a hard bound on every line of a chain, or with `penalty_per_ms` a soft one."""
+"""A chain's `max_delay_ms`: a hard bound on every line, or with `penalty_per_ms` a soft one."""
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING
 
-from nfvpear.optimizer.constraints.rule import Rule
-from nfvpear.optimizer.general.plan import late_price
-from nfvpear.optimizer.problem import TOLERANCE
+from nfvpear.optimizer.constraint import Constraint
+from nfvpear.optimizer.tolerance import TOLERANCE
 
 if TYPE_CHECKING:
-    from nfvpear.optimizer.general.layout import Layout
-    from nfvpear.optimizer.general.plan import Booking
-    from nfvpear.optimizer.general.program.formulation import Formulation
-    from nfvpear.optimizer.general.requests import Request
+    from nfvpear.optimizer.chains import Variant
+    from nfvpear.optimizer.exact.formulation import Formulation
+    from nfvpear.optimizer.solution import Embedding, Solution
 
 
-class DelayBound(Rule):
+class DelayBound(Constraint):
+    keys = ("chain.max_delay_ms", "chain.penalty_per_ms")
     obstacle = "it would be over its max_delay_ms"
 
-    def applies(self) -> bool:
-        return any(chain.max_delay_ms is not None for chain in self.case.scenario.chains)
+    def narrow(self, variant: Variant) -> None:
+        request, chain = variant.request, variant.request.chain
+        if chain.max_delay_ms is None:
+            return
+        if chain.penalty_per_ms is None:
+            request.max_delay = chain.max_delay_ms + TOLERANCE
+        else:
+            request.soft_delay, request.penalty = chain.max_delay_ms, chain.penalty_per_ms
 
-    def narrow(self, request: Request) -> None:
-        chain = request.chain
-        if chain.hard_delay_bound is not None:
-            request.delay_limit = chain.hard_delay_bound + TOLERANCE
-        elif chain.max_delay_ms is not None:
-            request.delay_wish = chain.max_delay_ms
-
-    def accepts(self, layout: Layout, booking: Booking) -> bool:
-        request = booking.variant.request
-        return request.chain.hard_delay_bound is None or layout.delay(booking) <= request.delay_limit
+    def accepts(self, solution: Solution, embedding: Embedding) -> bool:
+        most = embedding.variant.request.max_delay
+        return most == math.inf or solution.delay(embedding) <= most
 
     def constrain(self, model: Formulation) -> None:
         for route in model.routes:
             request = route.variant.request
-            if request.chain.max_delay_ms is None:
-                continue
-            allowed = [(route.taken, -min(request.delay_limit, request.delay_wish))]
-            if request.chain.hard_delay_bound is None:
-                late = model.program.amount()
-                model.charge(late, lambda tariff, request=request: late_price(tariff, request))  # type: ignore[misc]
-                allowed.append((late, -1))
-            for line in route.variant.lines:
-                model.program.at_most([*route.delay(line), *allowed], 0)
+            for line in (
+                route.variant.lines if request.max_delay < math.inf and not route.keeps_delays else ()
+            ):
+                terms, processing = route.delay(line)
+                model.program.at_most(terms, max(0, spare := request.max_delay - processing))
+                if spare < 0:
+                    model.program.equal([(route.taken, 1)])
+            if request.soft_delay < math.inf:
+                model.charge_lateness(route)

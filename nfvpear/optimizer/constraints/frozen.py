@@ -2,29 +2,31 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import TYPE_CHECKING
 
-from nfvpear.model.frozen import frozen_routes
-from nfvpear.model.placement import Route
-from nfvpear.optimizer.constraints.rule import Rule
+from nfvpear.optimizer.constraint import Constraint
 
 if TYPE_CHECKING:
-    from nfvpear.optimizer.general.requests import Request
+    from nfvpear.optimizer.chains import Variant
+    from nfvpear.optimizer.problem import Problem
+
+from nfvpear.model.frozen import frozen_routes
 
 
-class Frozen(Rule):
-    def applies(self) -> bool:
-        return bool(self._routes)
+class Frozen(Constraint):
+    keys = ("chain.frozen",)
 
-    @cached_property
-    def _routes(self) -> dict[str, Route]:
-        return frozen_routes(self.case.scenario, self.case.previous)
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self._routes = frozen_routes(problem.scenario, problem.previous)
 
-    def narrow(self, request: Request) -> None:
-        if request.chain.id in self._routes:
-            variant = request.keep_order()
-            for visit in variant.visits:
-                visit.fix()
-            for span in variant.spans:
-                span.fixed = span.old
+    def narrow(self, variant: Variant) -> None:
+        request = variant.request
+        for step in variant.steps if request.chain.frozen else ():
+            step.settles = True
+        if request.old_route and request.chain.id in self._routes:
+            request.flexible = False
+            for step in variant.steps:
+                step.fix()
+            for link in variant.links:
+                link.fixed = link.old

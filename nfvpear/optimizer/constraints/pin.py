@@ -4,32 +4,32 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from nfvpear.optimizer.constraints.rule import Rule
-from nfvpear.optimizer.general.requests import arcs_of
+from nfvpear.optimizer.constraint import Constraint
 
 if TYPE_CHECKING:
-    from nfvpear.optimizer.general.requests import Request
+    from nfvpear.optimizer.chains import Variant
 
 
-class Pinned(Rule):
-    def applies(self) -> bool:
-        return any(chain.pin for chain in self.case.scenario.chains)
+class Pinned(Constraint):
+    keys = ("chain.pin",)
 
-    def narrow(self, request: Request) -> None:
+    def narrow(self, variant: Variant) -> None:
+        request, problem = variant.request, self.problem
         if not (pin := request.chain.pin):
             return
-        scenario, network, variant = self.case.scenario, self.case.network, request.variants[0]
-        for visit, npop in zip(variant.visits, pin.npops, strict=True):
-            if (site := network.site_index.get(npop, -1)) not in visit.sites:
-                name = self.case.functions[visit.function].name
-                request.obstacle = f"step {visit.index} is pinned to {npop}, which can't run {name}"
+        for step, name in zip(variant.steps, pin.npops, strict=True):
+            if (npop := problem.npop_index.get(name)) is None or not problem.may_host(npop, step.function):
+                function = problem.functions[step.function].name
+                request.obstacle = f"step {step.index} is pinned to {name}, which can't run {function}"
                 return
-            visit.sites = [site]
+            step.restrict(frozenset({npop}))
         if pin.paths is None:
             return
-        switches = [scenario.npop_named[npop].switch for npop in pin.npops]
-        ends = scenario.shape(request.chain).ends(scenario.endpoints, switches)
-        for span, path, (first, last) in zip(variant.spans, pin.paths, ends, strict=True):
-            span.fixed = arcs_of(network, path)
+        scenario = problem.scenario
+        ends = variant.shape.ends(
+            scenario.endpoints, [scenario.npop_named[name].switch for name in pin.npops]
+        )
+        for link, path, (first, last) in zip(variant.links, pin.paths, ends, strict=True):
+            link.fixed = problem.topology.arcs_of(path)
             if not scenario.is_path(path, first, last):
                 request.obstacle = f"its pinned path {'-'.join(path)} is no way from {first} to {last} now"

@@ -3,48 +3,45 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from nfvpear.optimizer.constraints.rule import Rule
-from nfvpear.optimizer.general.requests import ENDPOINT
+from nfvpear.optimizer.constraint import Constraint
 
 if TYPE_CHECKING:
-    from nfvpear.optimizer.general.layout import Layout
-    from nfvpear.optimizer.general.plan import Booking
-    from nfvpear.optimizer.general.program.formulation import Formulation
-    from nfvpear.optimizer.general.requests import Span, Visit
+    from nfvpear.optimizer.chains import Variant
+    from nfvpear.optimizer.exact.formulation import Formulation
+    from nfvpear.optimizer.solution import Solution
+    from nfvpear.optimizer.topology import Path
 
 
-class SimpleRoute(Rule):
+class SimpleRoute(Constraint):
+    keys = ("chain.simple_route",)
     obstacle = "its route would pass a switch twice (simple_route)"
 
-    def applies(self) -> bool:
-        return any(chain.simple_route for chain in self.case.scenario.chains)
-
-    def may_stop(self, booking: Booking, visit: Visit, site: int) -> bool:
-        if not visit.request.chain.simple_route:
-            return True
-        span = next(span for span in booking.variant.spans if span.end == visit.index)
-        switch, network = self.case.network.site_switch[site], self.case.network
-        start = booking.switch(network, span.start)
-        # A line that has reached its endpoint can't leave it again.
-        return switch == start or (switch not in self._passed(booking, span) and start != span.target)
-
-    def barred(self, layout: Layout, booking: Booking, span: Span) -> Iterable[int]:
-        if not span.request.chain.simple_route:
-            return ()
-        variant = booking.variant
-        ahead = [variant.spans[paths[-1]].target for _, paths in variant.lines if span.index in paths]
-        return [*self._passed(booking, span), *(ahead if span.end != ENDPOINT else ())]
-
-    def accepts(self, layout: Layout, booking: Booking) -> bool:
-        request, head = booking.variant.request, self.case.network.head
-        for line in booking.variant.lines if request.chain.simple_route else ():
-            passed = [request.source, *[head[arc] for k in line.paths for arc in booking.legs[k]]]
-            if len(set(passed)) < len(passed):
-                return False
+    def allows_npop(self, variant: Variant, npops: Sequence[int], npop: int) -> bool:
+        """No stop of a line may come back to a switch that an earlier one has left."""
+        k, switch_of = len(npops), self.problem.topology.switch_of
+        for steps, links in variant.lines if variant.request.chain.simple_route else ():
+            if k in steps:
+                earlier = [switch_of[npops[step]] for step in steps if step < k]
+                stops = [variant.request.source, *earlier, switch_of[npop], variant.links[links[-1]].target]
+                moves = [stop for n, stop in enumerate(stops) if not n or stop != stops[n - 1]]
+                if len(set(moves)) < len(moves):
+                    return False
         return True
+
+    def bars(
+        self, solution: Solution, variant: Variant, paths: Sequence[Path], switch: int, passing: bool
+    ) -> bool:
+        if not variant.request.chain.simple_route:
+            return False
+        k, head = len(paths), self.problem.topology.head
+        lines = [links for _, links in variant.lines if k in links]
+        if passing and any(variant.links[links[-1]].target == switch for links in lines):
+            return True
+        before = (arc for n in lines[0] if n < k for arc in paths[n])
+        return switch == variant.request.source or any(head[arc] == switch for arc in before)
 
     def constrain(self, model: Formulation) -> None:
         for route in model.routes:
@@ -52,12 +49,7 @@ class SimpleRoute(Rule):
             for line in route.variant.lines if request.chain.simple_route else ():
                 entering = defaultdict(list)
                 for k in line.paths:
-                    for arc, flow in route.flows[k].items():
-                        entering[self.case.network.head[arc]].append((flow, 1.0))
+                    for arc, variable in route.flows[k]:
+                        entering[self.problem.topology.head[arc]].append((variable, 1))
                 for switch, flows in entering.items():
                     model.program.at_most([*flows, (route.taken, -(switch != request.source))], 0)
-
-    def _passed(self, booking: Booking, span: Span) -> list[int]:
-        head = self.case.network.head
-        paths = next(paths for _, paths in booking.variant.lines if span.index in paths)
-        return [span.request.source, *[head[arc] for k in paths if k < span.index for arc in booking.legs[k]]]

@@ -1,20 +1,9 @@
-"""The objectives that `auto` composes, one a file. `model.scores.STAGES` says which follow each other."""
+"""The objectives, one a file, each named as its file. `model.scores.STAGES` says which follow each other."""
 
 from collections.abc import Mapping
+from importlib import import_module
 
-from nfvpear.optimizer.objectives.cores import CORES
-from nfvpear.optimizer.objectives.opex import OPEX
-from nfvpear.optimizer.objectives.pear import PEAR
-from nfvpear.optimizer.objectives.power import POWER
-from nfvpear.optimizer.objectives.tap import TAP
-from nfvpear.optimizer.objectives.tariff import Objective
-from nfvpear.optimizer.objectives.te import TE
+from nfvpear.model.scores import SCORES
+from nfvpear.optimizer.costs import Objective
 
-OBJECTIVES: Mapping[str, Objective] = {
-    "pear": PEAR,
-    "opex": OPEX,
-    "te": TE,
-    "cores": CORES,
-    "tap": TAP,
-    "power": POWER,
-}
+OBJECTIVES: Mapping[str, Objective] = {name: import_module(f"{__name__}.{name}").OBJECTIVE for name in SCORES}

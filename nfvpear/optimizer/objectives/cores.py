@@ -1,5 +1,5 @@
 """VNF-PR's infrastructure cost: the cpu of all instances."""
 
-from nfvpear.optimizer.objectives.tariff import Ceilings, Objective, Tariff
+from nfvpear.optimizer.costs import Ceilings, Costs, Objective
 
-CORES = Objective(lambda _: Tariff(cpu=1), lambda most: Ceilings(cpu=most))
+OBJECTIVE = Objective(lambda _: Costs(cpu=1), ("weights.slack",), ceilings=lambda most: Ceilings(cpu=most))

@@ -2,15 +2,21 @@
 
 from nfvpear.model.opex import hop_price, watt_price
 from nfvpear.model.scenario import Scenario
+from nfvpear.optimizer.costs import Costs, Objective
 from nfvpear.optimizer.objectives.power import watts
-from nfvpear.optimizer.objectives.tariff import Objective, Tariff
+
+_KEYS = (
+    *(f"weights.{key}" for key in ("deployment", "energy", "transit", "penalty", "fragmentation")),
+    *(f"prices.per_idle_{key}" for key in ("cpu", "mbps", "resource")),
+    "function.deploy_cost",
+)
 
 
-def _tariff(scenario: Scenario) -> Tariff:
+def _costs(scenario: Scenario) -> Costs:
     prices, weights, drawn = scenario.prices, scenario.weights, watts(scenario)
     assert prices
     a_watt = weights.energy * watt_price(prices)
-    # Fragmentation charges for all that a site or link in use has, and gives back what is taken of it.
+    # Fragmentation charges for all that an N-PoP or link in use has, and gives back what is taken of it.
     idle_cpu = weights.fragmentation * (prices.per_idle_cpu or 0)
     idle_mbps = weights.fragmentation * (prices.per_idle_mbps or 0)
     idle = {name: weights.fragmentation * each for name, each in (prices.per_idle_resource or {}).items()}
@@ -18,9 +24,9 @@ def _tariff(scenario: Scenario) -> Tariff:
         idle_cpu * npop.cpu + sum(idle.get(name, 0) * n for name, n in (npop.resources or {}).items())
         for npop in scenario.npops
     ]
-    return Tariff(
-        deployment=weights.deployment,
-        site=[a_watt * on + unused for on, unused in zip(drawn.site, all_idle, strict=True)],
+    return Costs(
+        start_of={f.name: weights.deployment * f.deploy_cost for f in scenario.functions},
+        npop=[a_watt * on + unused for on, unused in zip(drawn.npop, all_idle, strict=True)],
         cpu_at=[a_watt * each for each in drawn.cpu_at],
         cpu=-idle_cpu,
         resources={name: -each for name, each in idle.items() if each},
@@ -30,4 +36,4 @@ def _tariff(scenario: Scenario) -> Tariff:
     )
 
 
-OPEX = Objective(_tariff)
+OBJECTIVE = Objective(_costs, _KEYS)

@@ -1,14 +1,14 @@
 """MASRN: the watts of the N-PoPs that are on."""
 
 from nfvpear.model.scenario import Scenario
-from nfvpear.optimizer.objectives.tariff import Objective, Tariff
+from nfvpear.optimizer.costs import Costs, Objective
 
 
-def watts(scenario: Scenario) -> Tariff:
-    return Tariff(
-        site=[npop.watts(0) for npop in scenario.npops],
+def watts(scenario: Scenario) -> Costs:
+    return Costs(
+        npop=[npop.watts(0) for npop in scenario.npops],
         cpu_at=[npop.watts(1) - npop.watts(0) for npop in scenario.npops],
     )
 
 
-POWER = Objective(watts)
+OBJECTIVE = Objective(watts, ("npop.idle_w", "npop.peak_w"))

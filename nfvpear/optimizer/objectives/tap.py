@@ -2,12 +2,12 @@
 
 from nfvpear.model.scenario import Scenario
 from nfvpear.model.scores import tap_prices
-from nfvpear.optimizer.objectives.tariff import Objective, Tariff
+from nfvpear.optimizer.costs import Costs, Objective
 
 
-def _tariff(scenario: Scenario) -> Tariff:
+def _costs(scenario: Scenario) -> Costs:
     an_instance, a_ms = tap_prices(scenario)
-    return Tariff(instance=an_instance, link_ms=a_ms)
+    return Costs(instance=an_instance, link_ms=a_ms)
 
 
-TAP = Objective(_tariff)
+OBJECTIVE = Objective(_costs)

@@ -1,5 +1,5 @@
 """VNF-PR's traffic engineering: the highest link utilisation."""
 
-from nfvpear.optimizer.objectives.tariff import Ceilings, Objective, Tariff
+from nfvpear.optimizer.costs import Ceilings, Costs, Objective
 
-TE = Objective(lambda _: Tariff(peak=1), lambda most: Ceilings(peak=most))
+OBJECTIVE = Objective(lambda _: Costs(peak=1), ("weights.slack",), ceilings=lambda most: Ceilings(peak=most))

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from nfvpear.model.placement import NOTHING_PLACED, Placement
 from nfvpear.model.scenario import Chain, Scenario
-from nfvpear.optimizer.heuristics.consolidation import consolidate, deconsolidate
+from nfvpear.optimizer.baselines.consolidation import consolidate, deconsolidate
 from nfvpear.optimizer.solve import solve
 from nfvpear.research.experiments.findings import Run
 from nfvpear.research.experiments.workloads.masrn import PEAK_W, SERVER_CORES, request

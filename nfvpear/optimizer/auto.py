@@ -1,0 +1,189 @@
+"""The `auto` algorithm: builds a whole answer, improves it, and proves it where size allows."""
+
+import math
+from functools import cached_property
+from itertools import count
+
+from nfvpear.optimizer.bounds import simple
+from nfvpear.optimizer.chains import Request
+from nfvpear.optimizer.exact.proof import Prover
+from nfvpear.optimizer.explain import obstacle_in, proven_obstacle
+from nfvpear.optimizer.incumbent import Incumbent
+from nfvpear.optimizer.search.admission import Admission
+from nfvpear.optimizer.search.construction import construct, keep_running
+from nfvpear.optimizer.search.insertion import Inserter
+from nfvpear.optimizer.search.lns import Search
+from nfvpear.optimizer.search.negotiation import Negotiation
+from nfvpear.optimizer.solution import Snapshot
+
+FIRST_TRY_S = 0.005
+FRUITLESS_EFFORT, LEAST_FRUITLESS_EFFORT = 150, 3000
+"""Chains tried for each that there is, before a search with no proof in reach counts as stalled."""
+SETTLING_EFFORT = 30
+"""For each chain that changed, among many that did not."""
+MOST_STEPS_TO_PROVE_A_CHANGE = 600
+FEW_CHAINS = 100
+"""A search among so few goes back to the best placement in each round."""
+
+
+class Auto:
+    """For one stage of an objective."""
+
+    def __init__(self, best: Incumbent, start: Snapshot | None = None) -> None:
+        self.best, self._problem = best, best.problem
+        self._search = Search(best, best.solution(start))
+        self._admission, self._prover = Admission(self._search), Prover(best)
+        self._negotiation = Negotiation()
+        self._examined: set[Request] = set()
+        self.changed: list[Request] = []
+
+    def construct(self) -> None:
+        search, clock, best = self._search, self._problem.clock, self.best
+        self.changed = keep_running(search.solution)
+        best.offer(search.solution)
+        # Even when reading the input used up the time, a new chain or two deserve one try.
+        clock.allow(FIRST_TRY_S + (clock.elapsed if 0 < len(self.changed) <= 2 else 0))
+        clock.check()
+        search.solution.pool_steps()
+        best.offer(search.solution)
+        if best.costs.peak:
+            search.aim_at_peak(self._likely_peak(), 4)
+        start = search.solution.snapshot()
+        construct(search, self.changed)
+        if len(self.changed) > 1 and self._admission.waiting():
+            self._find_obstacles()
+            if len(self._admission.waiting()) > len(self.changed) // 8:
+                self._restart(start)
+                construct(
+                    self._search, [each for each in self.changed if not each.obstacle], small_first=True
+                )
+                self._restart()
+
+    def improve(self) -> None:
+        """Until the proof, the end of the time, or a stall where no proof is in reach."""
+        best, problem = self.best, self._problem
+        self._admit_quickly()
+        best.bound_all(simple.bound_all(problem, best.costs))
+        everyone = problem.possible()
+        changed = [request for request in self.changed if not request.obstacle]
+        # Where all that is kept is free, moving a chain that still fits seldom pays.
+        keeping_is_free = best.costs.kept_hop >= best.costs.hop > 0 >= best.costs.instance
+        is_local = keeping_is_free and 2 * len(changed) < len(everyone)
+        around, fruitless = changed if is_local else everyone, 0
+        for round_ in count():
+            if best.optimal:
+                return
+            before, work = best.improvements, self._search.inserter.work
+            size = len(around or everyone) * 2 ** min(round_, 5)
+            self._settle_admission(round_, 8 * size)
+            provable = self._prover.is_in_reach and not self._prover.exhausted
+            provable = provable and not (is_local and self._prover.steps > MOST_STEPS_TO_PROVE_A_CHANGE)
+            if is_local and not provable:
+                self._search.improve(around, min(SETTLING_EFFORT, 4 * len(around)) * len(around))
+                if best.admission_proven:
+                    return
+            else:
+                self._search.improve(around or everyone, self._effort(round_, size, provable))
+            fruitless = 0 if best.improvements > before else fruitless + self._search.inserter.work - work + 1
+            if provable and not best.optimal:
+                before = best.improvements
+                if pruning := self._prover.tighten(round_, links_bind=self._search.inserter.links_bind):
+                    self._prover.search(round_, pruning)
+                around = everyone
+                if best.improvements > before or len(everyone) <= FEW_CHAINS:
+                    self._restart()
+            elif best.admission_proven and fruitless > max(
+                FRUITLESS_EFFORT * len(around), LEAST_FRUITLESS_EFFORT
+            ):
+                return
+
+    def break_ties(self) -> None:
+        """Undoes the changes that gain nothing."""
+        best = self.best
+        moved = [
+            variant.request
+            for variant, npops, _, paths in filter(None, best.snapshot.embeddings)
+            if paths != [link.old for link in variant.links] or npops != [s.old_npop for s in variant.steps]
+        ]
+        if moved and (best.ties.hop or len(moved) <= FEW_CHAINS):
+            self._restart()
+            if best.costs.peak:
+                self._search.solution.links.most_peak = min(best.ceilings.peak, best.value / best.costs.peak)
+            self._search.polish(moved)
+        if best.optimal:
+            self._prover.break_ties()
+
+    def _effort(self, round_: int, size: int, provable: bool) -> int:
+        """The more there is to decide, the longer the search stays ahead of the exact methods."""
+        if not provable:
+            return 2 * size
+        if not round_:
+            return 3 + len(self.changed) ** 2 * min(len(self._problem.room), 50) // 100
+        return 6 * size
+
+    def _admit_quickly(self) -> None:
+        """Placing every chain comes before any bound."""
+        self._find_obstacles()
+        if (waiting := self._admission.waiting()) and not self._search.inserter.links_bind:
+            self._admission.run(10 * len(waiting), weighted=False)
+
+    def _settle_admission(self, round_: int, effort: int) -> None:
+        best = self.best
+        if best.admission_proven:
+            return
+        best.admission_proven = self._problem.is_whole and simple.no_more_fit(self._problem, best.admitted())
+        if not best.admission_proven and self._search.inserter.links_bind:
+            self._negotiation.run(self._search, 4 * effort)
+            best.bound_all(-math.inf)
+        if not best.admission_proven:
+            self._admission.run(effort + 200 * round_, weighted=round_ % 4 != 3)
+            best.bound_all(-math.inf)
+        if not best.admission_proven:
+            before = best.improvements
+            self._prover.settle_admission(round_)
+            if best.improvements > before or round_ % 4 >= 2 or best.admission_proven:
+                self._restart()
+
+    def _find_obstacles(self) -> None:
+        for request in self._admission.waiting():
+            if request not in self._examined:
+                self._problem.clock.check()
+                self._examined.add(request)
+                request.obstacle = self._obstacle(request)
+        self.best.bound_all(-math.inf)
+
+    def _obstacle(self, request: Request) -> str | None:
+        """Why it doesn't fit even on an empty network, where that is quickly proven."""
+        alone, mark = self._alone, self._alone.solution.mark()
+        fits = alone.insert(request, care=1)
+        alone.solution.rollback(mark)
+        if fits:
+            return None
+        if (obstacle := proven_obstacle(self._problem, request)) or not self._prover.rules_out(request):
+            return obstacle
+        return obstacle_in(alone.solution, request, alone.insert)
+
+    @cached_property
+    def _alone(self) -> Inserter:
+        return Inserter(self.best.solution(), self.best.unit)
+
+    def _restart(self, snapshot: Snapshot | None = None) -> None:
+        """The search goes on from the best placement, or from another."""
+        best, old = self.best, self._search
+        self._search = Search(best, best.solution(snapshot or best.snapshot))
+        self._search.inherit(old)
+        self._admission = Admission(self._search)
+
+    def _likely_peak(self) -> float:
+        problem, topology = self._problem, self._problem.topology
+        carried = sum(
+            r.first.links[0].rate * min(topology.hops(r.source)[r.first.target], topology.size)
+            for r in problem.requests
+        )
+        mean = carried / max(sum(topology.bandwidth), 1e-9)
+        return (
+            max(
+                simple.peak_bound(problem, problem.requests), 2 * mean, self.best.value / self.best.costs.peak
+            )
+            or 1
+        )

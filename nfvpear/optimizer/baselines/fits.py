@@ -1,0 +1,115 @@
+"""`tap-vnf` and the three fits: Algorithm 1 of the TAP-VNF paper, with a rule for the N-PoP on a path."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cached_property, partial
+from itertools import islice, pairwise
+
+import networkx as nx
+
+from nfvpear.optimizer.baselines.placer import Placer, Segment
+from nfvpear.optimizer.chains import Step, VirtualLink
+from nfvpear.optimizer.costs import Costs
+from nfvpear.optimizer.solution import Embedding, Solution
+from nfvpear.optimizer.topology import Path
+
+MOST_PATHS = 16
+A_HOP_MS = 1e-7
+"""So that of two paths with the same delay, the one with fewer hops comes first."""
+Rule = Callable[[Solution, Step, int], float]
+"""Ranks an N-PoP for a step. The lowest that has room takes it, and of equals the first on the path."""
+
+
+def first_fit(solution: Solution, step: Step, npop: int) -> float:
+    return 0
+
+
+def best_fit(solution: Solution, step: Step, npop: int) -> float:
+    return round(solution.pools.free[npop], 9)
+
+
+def worst_fit(solution: Solution, step: Step, npop: int) -> float:
+    return -best_fit(solution, step, npop)
+
+
+def running_else_most_room(solution: Solution, step: Step, npop: int) -> float:
+    pool = solution.pools.of[step.function][npop]
+    quote = solution.assigner.quote(step, pool) if pool.instances else None
+    starts_none = quote and all(instance.size for instance, _, _ in quote.offer or ())
+    return -math.inf if starts_none else worst_fit(solution, step, npop)
+
+
+class PathWalk:
+    def __init__(self, rule: Rule, placer: Placer, costs: Costs) -> None:
+        """The rule is the same under any objective."""
+        self._rule, self._placer, self._solution, self._topology = (
+            rule,
+            placer,
+            placer.solution,
+            placer.topology,
+        )
+        self._npops_at: defaultdict[int, list[int]] = defaultdict(list)
+        for npop, switch in enumerate(placer.topology.switch_of):
+            self._npops_at[switch].append(npop)
+
+    @cached_property
+    def _graph(self) -> nx.DiGraph:
+        graph = nx.empty_graph(self._topology.size, nx.DiGraph)
+        graph.add_edges_from(self._topology.arc_between)
+        return graph
+
+    def place(self, embedding: Embedding, segment: Segment) -> bool:
+        placer, links = self._placer, embedding.variant.links
+        narrowest, time_left = (
+            min((links[k] for k in segment.links), key=lambda link: link.rate),
+            placer.time_left(embedding, segment.line),
+        )
+        for path in islice(self.shortest_first(narrowest, segment.start, segment.end), MOST_PATHS):
+            if self._topology.delay_of(path) > time_left:
+                break
+            # Going back and forth may take too long or fill a link. Then the steps follow the path's order.
+            for in_order in (False, True):
+                if placer.trying(embedding, segment, partial(self._fill, embedding, segment, path, in_order)):
+                    return True
+            if not all(self._fits_somewhere(embedding.variant.steps[k]) for k in segment.steps):
+                break
+            placer.problem.clock.check()
+        return False
+
+    def shortest_first(self, link: VirtualLink, start: int, end: int) -> Iterator[Path]:
+        """All simple paths over the links that have room, by delay."""
+        arc_between, delay, has_room = (
+            self._topology.arc_between,
+            self._topology.delay,
+            self._solution.links.has_room,
+        )
+
+        def length(u: int, v: int, _: object) -> float | None:
+            return delay[arc] + A_HOP_MS if has_room(link, arc := arc_between[u, v]) else None
+
+        with suppress(nx.NetworkXNoPath):
+            for switches in nx.shortest_simple_paths(self._graph, start, end, length):
+                yield tuple([arc_between[ends] for ends in pairwise(switches)])
+
+    def _fits_somewhere(self, step: Step) -> bool:
+        npops = self._placer.problem.npops_of(step)
+        return any(self._solution.assigner.prices(step, (npop,))[0] < math.inf for npop in npops)
+
+    def _fill(self, embedding: Embedding, segment: Segment, path: Path, in_order: bool) -> bool:
+        switches = [segment.start, *[self._topology.head[arc] for arc in path]]
+        position = {npop: at for at, switch in enumerate(switches) for npop in self._npops_at.get(switch, ())}
+        stops = [0]
+        for k in segment.steps:
+            npops = [npop for npop in position if not in_order or position[npop] >= stops[-1]]
+            npops.sort(key=partial(self._rule, self._solution, embedding.variant.steps[k]))
+            if not any(self._placer.add_step(embedding, npop) for npop in npops):
+                return False
+            stops.append(position[embedding.npops[-1]])
+        return all(
+            self._solution.add_path(
+                embedding, path[a:b] if a <= b else tuple(arc ^ 1 for arc in path[b:a][::-1])
+            )
+            for a, b in pairwise([*stops, len(path)])
+        )

@@ -1,0 +1,1 @@
+"""Lower bounds: simple ones, and a decomposition by chain."""

@@ -1,1 +1,0 @@
-"""Proves: the whole problem as a mixed-integer program."""

@@ -1,1 +1,0 @@
-"""Finds good placements quickly: takes a few chains out, and puts them back."""

@@ -1,1 +1,0 @@
-"""A Lagrangian lower bound, and the choices that it rules out."""

@@ -1,1 +1,0 @@
-"""The integer programs, and the search that proves an answer optimal with them."""
