@@ -38,18 +38,19 @@ class Assigner:
         """What the step would add on each N-PoP. This is where the search spends its time."""
         pools, cpu, mbps, allowed = self._pools.of[step.function], step.cpu, step.mbps, step.npops
         pooling, quick, prices = step.may_pool and self._solution.pooling, not self._constraints, []
+        growth = self._pools.growth
         for npop in npops:
             if allowed is not None and npop not in allowed:
                 prices.append(math.inf)
                 continue
             pool = pools[npop]
-            if (
-                pooling
-                and pool.cpu + cpu <= pool.option.cpu_limit
-                and pool.mbps + mbps <= pool.option.mbps_limit
-            ):
-                prices.append(0.0)
-                continue
+            if pooling:
+                if pool.cpu + cpu <= pool.option.cpu_limit and pool.mbps + mbps <= pool.option.mbps_limit:
+                    prices.append(0.0)
+                    continue
+                if not pool.instances:
+                    prices.append(growth(pool, cpu, mbps))
+                    continue
             for each in reversed(pool.instances) if quick and not step.fixed else ():
                 if each.cpu + cpu <= each.cpu_limit and each.mbps + mbps <= each.mbps_limit:
                     prices.append(0.0)

@@ -87,7 +87,7 @@ class Pool:
         """With so much more load."""
         by_cpu, by_mbps = (self.all_cpu + cpu) * self.per_cpu, (self.all_mbps + mbps) * self.per_mbps
         spare = (1e-9 - (by_cpu if by_cpu > by_mbps else by_mbps)) % 1
-        return self.price * spare * spare
+        return self.price * spare * (spare - 1)
 
 
 class _ByNPop(dict[int, Pool]):
@@ -162,6 +162,16 @@ class Pools:
         if need[1] or self._solution.pooling or not options.all or not options.all[0].fleet:
             return options
         return Options([pool.sizer.option(need[0], ())])
+
+    def growth(self, pool: Pool, cpu: float, mbps: float) -> float:
+        """What so much more pooled load costs. Infinite if it doesn't fit."""
+        options = pool.sizer[self.need_of(pool, (), pool.cpu + cpu, pool.mbps + mbps, 1)]
+        if (resizing := self.resizing(pool, options)) is None:
+            return math.inf
+        price = 0.0
+        for each, option in resizing:
+            price += option.cost - each.option.cost
+        return price
 
     def reach(self, npop: int) -> float:
         """The most cpu that could be freed on the N-PoP without moving a step."""

@@ -3,6 +3,8 @@
 A step pays a multiplier for its N-PoP, and the N-PoP collects it, so they cancel in the cost of any placement.
 Chains and N-PoPs that each choose alone can only do better, and the sum of their best is a lower bound. It is the
 dual of a Dantzig-Wolfe decomposition by chain, and serves every objective.
+
+Large products avoid `@`: BLAS would start threads, which on a busy machine makes them a hundred times slower.
 """
 
 import math
@@ -54,7 +56,7 @@ class _Multipliers:
             slope = slope - slope[self.point > 0].mean()
         slope = np.where(self.point > 0, slope, np.maximum(slope, 0))
         self._possible = slope * self._scale
-        return float(np.vdot(slope, self._possible))
+        return float((slope * self._possible).sum())
 
     def advance(self, length: float) -> None:
         point = self.point + length * self._possible
@@ -204,7 +206,7 @@ class Lagrangian:
         else:
             room = np.array(pricing.problem.room) / np.mean(pricing.problem.room)
             bound += self._instances_bound - on_npops.point @ room
-            slopes = {on_npops: self._cpu @ paid - room}
+            slopes = {on_npops: np.einsum("s,sn->n", self._cpu, paid) - room}
         if self._links:
             slopes[on_links] = self._links.utilisation(npops, admitted) - (not pricing.costs.peak)
         if (bound := float(bound - self._link_income)) > self.best.bound:

@@ -1,6 +1,7 @@
 """The few N-PoPs that are worth a closer look for one chain, and what each of its steps would cost on them."""
 
 import math
+from bisect import bisect
 from collections.abc import Mapping, Sequence
 from operator import add
 from types import MappingProxyType
@@ -64,18 +65,28 @@ class Candidates:
         return self._nearby[request]
 
     def priced(
-        self, variant: Variant, bias: Bias, width: int, live: LivePaths | None, *, thorough: bool
+        self,
+        variant: Variant,
+        bias: Bias,
+        width: int,
+        live: LivePaths | None,
+        slack: float,
+        *,
+        thorough: bool,
     ) -> tuple[list[int], list[list[float]], list[list[float]]]:
         """About `width` N-PoPs, and by step its price on each, with and without bias.
 
-        There are none if some step fits nowhere.
+        There are none if some step fits nowhere. `slack` is the most that a detour may cost.
         """
         request, prices = variant.request, self._solution.assigner.prices
         if thorough or (live and len(self._problem.room) > width):
             near = self._nearest(request, len(self._problem.room) if thorough else NEAREST, live)
         else:
             near = self.nearby(request)
-        unit, seen = self._router.unit(variant.links[0]), min(len(near.npops), max(FIRST_LOOK, width - 2))
+        unit = self._router.unit(variant.links[0])
+        if slack < math.inf and unit and (within := bisect(near.detours, slack / unit)) < len(near.npops):
+            near = Nearby(near.npops[:within], near.detours[:within], True)
+        seen = min(len(near.npops), max(FIRST_LOOK, width - 2))
         npops, detours = near.npops[:seen], [unit * each for each in near.detours[:seen]]
         plain = [prices(step, npops) for step in variant.steps]
         table = self._biased(variant, npops, plain, bias)
@@ -152,7 +163,7 @@ class Candidates:
                     row[j] += noise * random()
                     if reward and (pool := pools[npop]).price:
                         gain = pool.reward_with(cpu, mbps) - pool.reward
-                        row[j] -= reward * (gain * min(1, self.factor(pool, bias)) if gain > 0 else gain)
+                        row[j] -= reward * (gain if pool.steps else gain * min(1, self.factor(pool, bias)))
         if request.soft_delay < math.inf and request in self.timed:
             fine = (late_price(solution.costs, request) + self._unit / 1e5) / len(table)
             spare = request.soft_delay - sum([variant.steps[k].delay for k in variant.lines[0].steps])

@@ -11,7 +11,7 @@ from nfvpear.optimizer.search.lns import REWARD, Search
 from nfvpear.optimizer.solution import Solution
 from nfvpear.optimizer.topology import FAR
 
-CHAINS_AN_OFFER = 256
+CHAINS_AN_OFFER, ROOMY = 256, 0.65
 FIRST_DISCOUNT, CHAINS_TO_FILL = 0.3, 4
 """An instance seems cheap while so many chains for each N-PoP are still to come, and would fill it."""
 MOST_PRICED_CELLS, PRICING_ROUNDS = 300_000, 60
@@ -34,9 +34,14 @@ def construct(search: Search, requests: Sequence[Request], *, small_first: bool 
     solution, inserter, best, problem = search.solution, search.inserter, search.best, search.best.problem
     sign = -1 if small_first else 1
     by_rate = best.costs.peak or best.costs.mbps_hop or inserter.links_bind
+    # With room to spare, chains with short routes go first: they have the fewest N-PoPs on their way.
+    is_roomy = not (by_rate or small_first) and len(requests) < CHAINS_TO_FILL * len(problem.room)
+    is_roomy = is_roomy and sum([request.cpu for request in problem.requests]) < ROOMY * sum(problem.room)
 
     def urgency(request: Request) -> tuple[object, ...]:
         rate, slack = request.first.links[0].rate, request.max_delay
+        if is_roomy:
+            return request.rank, request.is_tied, -search.bound(request)
         return request.rank, request.is_tied, sign * (rate if by_rate else request.cpu), -slack
 
     order = sorted(requests, key=urgency, reverse=True)
@@ -93,7 +98,7 @@ def scarcity(search: Search, requests: Sequence[Request]) -> list[float] | None:
         problem.clock.check()
         totals = prices + cpu[:, None] * multipliers
         weights = np.exp((totals.min(axis=1, keepdims=True) - totals) / smooth)
-        loads = (cpu / weights.sum(axis=1)) @ weights
+        loads = np.einsum("c,cn->n", cpu / weights.sum(axis=1), weights)
         multipliers = np.maximum(
             multipliers + smooth / cpu.mean() * np.log((loads + 1e-9) / room).clip(-1, 2), 0
         )

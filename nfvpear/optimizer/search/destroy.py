@@ -10,6 +10,7 @@ from nfvpear.optimizer.chains import ENDPOINT, Request
 from nfvpear.optimizer.pools import Pool
 from nfvpear.optimizer.search.insertion import Inserter
 from nfvpear.optimizer.solution import Embedding
+from nfvpear.optimizer.topology import Row
 
 T = TypeVar("T")
 FEW, MANY, MOST_COMPARED = 7, 150, 200
@@ -58,11 +59,11 @@ class Operators:
 
     def stop_instance(self, embedding: Embedding) -> Removal | None:
         """Takes enough load off a pool for it to do with one instance less."""
-        pool = max(self._some_pool(embedding), self._some_pool(embedding), key=lambda each: each.reward)
+        pool = min(self._some_pool(embedding), self._some_pool(embedding), key=lambda each: _work(each) % 1)
         if pool.instances:
             requests = [step.request for step in min(pool.instances, key=lambda each: each.cpu).shares]
         else:
-            work = max(pool.all_cpu * pool.per_cpu, pool.all_mbps * pool.per_mbps)
+            work = _work(pool)
             excess, requests = work - math.ceil(work - 1e-9) + 1, []
             for step in self.sample(list(pool.steps), MANY):
                 requests.append(step.request)
@@ -103,7 +104,8 @@ class Operators:
         placed = [
             each for each in self.sample(self._solution.embeddings, MOST_COMPARED) if each and each.npops
         ]
-        gains = sorted([(-self._gain(each, npop), each.variant.request.index) for each in placed])
+        there = self._router.distances(self._topology.switch_of[npop])
+        gains = sorted([(-self._gain(each, there), each.variant.request.index) for each in placed])
         invited = [self._solution.problem.requests[index] for loss, index in gains if loss < 0]
         like = [self._pools.of[step.function][embedding.npops[step.index]] for step in steps]
         evicted = users_of(self._in_the_way(npop, like))
@@ -180,13 +182,10 @@ class Operators:
             prices += np.where(self._pools.count_on, 0, costs.npop)
         return np.asarray(prices + sum(pool.option.cpu for pool in moving) * np.array(costs.cpu_at or 0))
 
-    def _gain(self, embedding: Embedding, npop: int) -> float:
-        """If all its steps were on the N-PoP."""
+    def _gain(self, embedding: Embedding, there: Row) -> float:
+        """If all its steps were on the switch whose distances these are."""
         variant, router = embedding.variant, self._router
-        now = sum(
-            [router.price(link, path) for link, path in zip(variant.links, embedding.paths, strict=True)]
-        )
-        there = router.distances(self._topology.switch_of[npop])
+        now = self._solution.prices[variant.request.index][0]
         return now - router.unit(variant.links[0]) * (there[variant.request.source] + there[variant.target])
 
     def _in_the_way(self, npop: int, coming: Sequence[Pool]) -> list[Pool]:
@@ -205,6 +204,11 @@ class Operators:
                 evicted.append(pool)
                 short -= pool.option.cpu
         return evicted
+
+
+def _work(pool: Pool) -> float:
+    """In instances of the largest size."""
+    return max(pool.all_cpu * pool.per_cpu, pool.all_mbps * pool.per_mbps)
 
 
 def users_of(pools: Iterable[Pool]) -> list[Request]:

@@ -28,14 +28,24 @@ class Inserter:
         self.work = 0
         """How many chains it has tried."""
         self._live_is_cheap = len(solution.topology.tail) * min(WIDTH, len(self._problem.room)) <= LIVE_WORK
+        self._slack = math.inf
         self.links_bind = False
         """Whether a chain has ever been kept out by full links."""
 
     def insert(
-        self, request: Request, bias: Bias = NO_BIAS, ceiling: float = math.inf, care: int = 0
+        self,
+        request: Request,
+        bias: Bias = NO_BIAS,
+        ceiling: float = math.inf,
+        care: int = 0,
+        least: float = -math.inf,
     ) -> bool:
-        """Gives up at once where the chain would cost over `ceiling`. With `care` it looks further and longer."""
+        """Gives up at once where the chain would cost over `ceiling`. With `care` it looks further and longer.
+
+        `least` is what its shortest route costs.
+        """
         self.work += 1
+        self._slack = math.inf if request.old_route or len(request.first.lines) > 1 else ceiling - least
         variants = [request.first]
         if request.flexible:
             orders = self._problem.orders(request)
@@ -87,7 +97,7 @@ class Inserter:
         plain, paths = prices, LivePaths(self.router, solution.topology, variant) if live else None
         if variant.steps:
             width = WIDE if thorough else WIDTH if solution.topology.delays_are_cheap or not timed else 3
-            npops, prices, plain = self.candidates.priced(variant, bias, width, paths, thorough=thorough)
+            npops, prices, plain = self.candidates.priced(variant, bias, width, paths, self._slack, thorough=thorough)
             if not npops:
                 return None
         waking = None

@@ -21,6 +21,7 @@ REWARD = 0.35
 POWERS = (6, 10, 16, 24)
 """Of the congestion penalty that stands in for the peak."""
 MEMORY = 0.995
+PREFERENCES = {"neighbours": 3}
 
 
 class Search:
@@ -93,7 +94,7 @@ class Search:
                 continue
             operator, gain = self._choose(operators), 0.0
             if removal := operator(embedding):
-                warmth = heat * (0.3 + 0.7 * (end - before) / effort)
+                warmth = heat * (0.6 + 0.4 * (end - before) / effort)
                 gain = self.attempt(removal, warmth)
             name = operator.__name__
             self._gains[name] = MEMORY * self._gains[name] + gain
@@ -132,27 +133,27 @@ class Search:
         solution.remove(requests)
         bias = Bias(
             removal.discount,
-            scale * NOISE * rng.random() / len(requests or [0]) ** 0.5,
+            scale * NOISE * rng.uniform(0.4, 1) * min(1, (4 / len(requests or [0])) ** 0.5),
             self._reward,
             removal.pools,
         )
-        slack = self._reward * self.best.unit
+        slack = self._reward * self.best.unit / 4
         # The chains still to come cost at least their bounds, so a hopeless move ends early.
-        to_come = sum(map(self.bound, requests)) - slack
+        to_come = sum(map(self.bound, requests))
         for number, request in enumerate(requests):
             if not number & 15:
                 self._problem.clock.check()
             to_come -= self.bound(request)
-            ceiling = threshold - self.energy - to_come
+            ceiling = threshold - self.energy - to_come + slack * (2 + min(8, len(requests) - number) / 2)
             if ceiling < self.bound(request) or not inserter.insert(
-                request, bias, ceiling if self._is_plain else math.inf
+                request, bias, ceiling if self._is_plain else math.inf, least=self.bound(request)
             ):
                 break
         else:
             if solution.complete() and (after := self.energy) < threshold:
                 solution.commit()
                 self.best.offer(solution)
-                return max(0, before - after)
+                return before - after
         solution.rollback()
         return 0
 
@@ -191,10 +192,10 @@ class Search:
     def _choose(self, operators: list[Operator]) -> Operator:
         """Each gets a share of the effort: an equal part, and a part by what it has lately gained for it."""
         names = [each.__name__ for each in operators]
-        yields = [self._gains[name] / self._efforts[name] for name in names]
+        yields = [max(0, self._gains[name]) / self._efforts[name] for name in names]
         least = sum(yields) / len(operators) / 4 or 1
         shares = [
-            (least + y) * self._uses[name] / self._efforts[name]
+            (least + y) * (PREFERENCES.get(name, 1)) * self._uses[name] / self._efforts[name]
             for name, y in zip(names, yields, strict=True)
         ]
         return self._rng.choices(operators, shares)[0]
