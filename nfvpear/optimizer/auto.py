@@ -22,6 +22,7 @@ FRUITLESS_EFFORT, LEAST_FRUITLESS_EFFORT = 150, 3000
 SETTLING_EFFORT = 30
 """For each chain that changed, among many that did not."""
 MOST_STEPS_TO_PROVE_A_CHANGE = 600
+WIDE_GAP, WIDE_GAP_EFFORT = 6, 2500
 FEW_CHAINS = 100
 """A search among so few goes back to the best placement in each round."""
 
@@ -84,10 +85,15 @@ class Auto:
                     return
             else:
                 self._search.improve(around or everyone, self._effort(round_, size, provable))
+                if round_ and not is_local:
+                    self._renegotiate(size)
             fruitless = 0 if best.improvements > before else fruitless + self._search.inserter.work - work + 1
             if provable and not best.optimal:
                 before = best.improvements
                 if pruning := self._prover.tighten(round_, links_bind=self._search.inserter.links_bind):
+                    if best.value - best.bound > WIDE_GAP * (best.grain or best.unit / 20):
+                        # No proof is near, and the search gains more than the program would.
+                        self._search.improve(everyone, WIDE_GAP_EFFORT * 2 ** min(round_, 3))
                     self._prover.search(round_, pruning)
                 around = everyone
                 if best.improvements > before or len(everyone) <= FEW_CHAINS:
@@ -112,6 +118,14 @@ class Auto:
             self._search.polish(moved)
         if best.optimal:
             self._prover.break_ties()
+
+    def _renegotiate(self, effort: int) -> None:
+        """Where links are full, no chain can move to a shorter path unless others may be pushed off it."""
+        best = self.best
+        if self._search.inserter.links_bind and best.admission_proven and not (best.costs.peak or best.optimal):
+            self._negotiation.run(self._search, 4 * effort, loosening=effort)
+            if self._problem.by_rank(self._search.solution.left_out) > best.rejections:
+                self._restart()
 
     def _effort(self, round_: int, size: int, provable: bool) -> int:
         """The more there is to decide, the longer the search stays ahead of the exact methods."""

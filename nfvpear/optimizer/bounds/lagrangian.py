@@ -98,8 +98,6 @@ class Lagrangian:
         self._surcharges: Surcharges | None = None
         self._step, self._stalled, self._record, self._steps = FIRST_STEP, 0, -math.inf, 0
         self._patience, self._fresh = 3.0, 0.45
-        self.usage: Array | None = None
-        """By pool of the divisions and N-PoP, the instances that it has lately chosen on average."""
         if costs.peak:
             self.price_links()
 
@@ -194,15 +192,6 @@ class Lagrangian:
             npop_costs, collected, used = divisions.cheapest(multipliers, fees := self._fees.point)
             bound += npop_costs.sum() - fees @ divisions.limits
             slopes = {on_npops: paid - collected, self._fees: used - divisions.limits}
-            counts = np.array(
-                [
-                    pools.fewest[levels]
-                    for pools, levels in zip(divisions.pools, divisions.levels, strict=True)
-                ]
-            )
-            self.usage = (
-                counts if self.usage is None else self.usage + (counts - self.usage) * self._fresh / 4
-            )
         else:
             room = np.array(pricing.problem.room) / np.mean(pricing.problem.room)
             bound += self._instances_bound - on_npops.point @ room

@@ -130,15 +130,13 @@ class Divisions:
             loads = [[each.loads[row] for row in pair[:2] if row in each.loads] for pair in loose]
             least = np.array([max(sum(own), 1e-300) if own else 0 for own in loads])
             self._holds *= each.capacities[levels, None] >= least * (1 - 1e-9)
-        self.levels = np.zeros((len(pools), len(self._each)), dtype=np.intp)
-        """Of each pool, as `cheapest` last chose them."""
 
     def cheapest(self, multipliers: Array, fees: Array) -> tuple[Array, Array, Array]:
         """Each N-PoP's least cost less multipliers, which of those it then collects, and the use of each limit."""
         totals = np.asarray(sum(self._parts(multipliers, fees)))
         division = totals.argmin(axis=0)
-        self.levels, taken = self._divisions[:, division], np.zeros(multipliers.shape)
-        for knapsacks, levels in zip(self._knapsacks, self.levels, strict=True):
+        taken = np.zeros(multipliers.shape)
+        for knapsacks, levels in zip(self._knapsacks, self._divisions[:, division], strict=True):
             knapsacks.mark_taken(levels, taken)
         taken[self._loose_rows] = self._holds[division].T
         return totals[division, self._each], taken, self._parts_of_limits[division].sum(axis=0)

@@ -193,8 +193,7 @@ class Candidates:
             else:
                 lengths = np.add(
                     router.distances(request.source, kept), router.distances(target, kept, inbound=True)
-                )
-            lengths = lengths[topology.npop_switches]
+                )[topology.npop_switches]
             if request in self.timed and request.max_delay < math.inf:
                 delays = np.add(topology.fastest(request.source), topology.fastest(target))[
                     topology.npop_switches

@@ -25,9 +25,16 @@ class LivePaths:
         self._to: dict[int, tuple[Array, Array]] = {}
 
     def detours(self, target: int) -> Array:
-        """From the source to the target, by way of each switch."""
-        self._search_from([self._source])
-        return np.asarray(self._from[self._source][0] + self._toward(target))
+        """From the source to the target, by way of each N-PoP."""
+        switches = self._topology.switch_of
+        if len(self._lengths) * len(switches) <= LIVE_WORK / 2:
+            # One call for all costs less than three, as most of each is scipy's checks.
+            self._search_from([self._source, *switches])
+            onward = [self._from[switch][0][target] for switch in switches]
+        else:
+            self._search_from([self._source])
+            onward = self._toward(target)[self._topology.npop_switches]
+        return np.asarray(self._from[self._source][0][self._topology.npop_switches] + onward)
 
     def tables(self, switches: list[int]) -> list[list[list[float]]]:
         """For `CostToGo.paths`."""
