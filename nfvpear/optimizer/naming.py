@@ -54,6 +54,9 @@ class Namer:
             instances += sorted(
                 [*named, *[names[each] for each in mine or ()]], key=lambda i: (len(i.id), i.id)
             )
+        for instance, was in self._names.items():
+            if names.get(instance, was) is not was:
+                self._forget_routes(instance)
         self._names = names
         routes = [self._route(each, splits) for each in snapshot.embeddings if each]
         return tuple(instances), tuple(routes)
@@ -64,8 +67,13 @@ class Namer:
         for instance, old in self._names.items():
             if old.id in names:
                 self._names[instance] = placement.Instance(names[old.id], old.function, old.npop, old.cpu)
-                for step in instance.shares:
-                    self._routes.pop(step.request.index, None)
+                self._forget_routes(instance)
+        for idle in self._idle.values():
+            idle[:] = [placement.Instance(names.get(i.id, i.id), i.function, i.npop, i.cpu) for i in idle]
+
+    def _forget_routes(self, instance: Instance) -> None:
+        for step in instance.shares:
+            self._routes.pop(step.request.index, None)
 
     def _own(
         self,
