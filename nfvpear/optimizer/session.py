@@ -1,7 +1,8 @@
 """A placement that takes one chain at a time, and keeps its state between calls."""
 
+import heapq
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from nfvpear.errors import Conflict, InputError, NfvpearError, NotFound
@@ -9,8 +10,9 @@ from nfvpear.model import checker
 from nfvpear.model.keys import keys_of_chains
 from nfvpear.model.names import unknown
 from nfvpear.model.placement import NOTHING_PLACED, Placement, Rejection
-from nfvpear.model.scenario import Chain, Scenario
+from nfvpear.model.scenario import Chain, Scenario, Step
 from nfvpear.model.scores import STAGES, require_inputs, stage_scores
+from nfvpear.model.spelling import suggestion
 from nfvpear.model.usage import Usage
 from nfvpear.optimizer.bounds.simple import peak_bound
 from nfvpear.optimizer.chains import Request
@@ -22,12 +24,27 @@ from nfvpear.optimizer.limits import refuse_if_too_large
 from nfvpear.optimizer.naming import Namer
 from nfvpear.optimizer.objectives import OBJECTIVES
 from nfvpear.optimizer.options import Options
+from nfvpear.optimizer.pools import Pool
 from nfvpear.optimizer.problem import Problem
 from nfvpear.optimizer.search.lns import Search
+from nfvpear.optimizer.sizing import Sizer, Sizes
 
 NOT_PLACED = "it is not placed yet"
-MOST_SWITCHES_TO_PREPARE = 3000
 PEAK_POWER = 8
+CARE = 3
+"""One insertion is all the search that a chain gets, so it is a thorough one."""
+MOST_SIZERS = 10_000
+
+
+class _OnlineProblem(Problem):
+    """Instances count as kept if they ran before this call, whenever they were started."""
+
+    def __init__(self, scenario: Scenario, placement: Placement, options: Options) -> None:
+        super().__init__(scenario, placement, options, Clock(math.inf))
+        self.running: dict[tuple[int, int], Sizes] = {}
+
+    def old_sizes(self, npop: int, function: int) -> Sizes:
+        return self.running.get((npop, function), ())
 
 
 class OnlinePlacer:
@@ -37,37 +54,37 @@ class OnlinePlacer:
         self,
         scenario: Scenario,
         placement: Placement | None = None,
-        objective: str | None = None,
+        objective: str = "pear",
         settled: Collection[str] = (),
     ) -> None:
-        """An instance of a `settled` function keeps its size while it has a step."""
-        options = Options(objective or scenario.control.objective)
+        """The placement is valid, but may leave chains unmentioned. Of two stages, only the first steers.
+
+        An instance of a `settled` function keeps its size while it has a step.
+        """
+        options = Options(objective)
         refuse_if_too_large(scenario, options.algorithm)
-        require_inputs(scenario, options.objective)
-        self._start, self._objective = placement, options.objective
+        require_inputs(scenario, objective)
+        self._start, self._objective = placement, objective
         self._chains, self._network = dict(scenario.chain_named), scenario
         placement = placement or NOTHING_PLACED
         self._reasons = {no.id: no.reason for no in placement.rejected}
-        if faults := checker.check(
-            scenario, replace(placement, rejected=self._rejections(placement.route_of))
-        ):
-            raise InputError(f"the placement is not valid for the scenario: {'; '.join(faults[:5])}")
 
-        self._problem = problem = Problem(scenario, placement, options, Clock(math.inf))
+        self._problem = problem = _OnlineProblem(scenario, placement, options)
         self._settled = {problem.function_index[name] for name in settled}
         self._placed = {route.id: problem.add(self._chains[route.id]) for route in placement.chains}
         self._vacant: list[int] = []
-        first = OBJECTIVES[STAGES[options.objective][0]]
-        best = Incumbent(problem, first.costs(scenario), first.ties(scenario), Ceilings())
+        self._sizers: dict[object, Sizer] = {}
+        first, priced = OBJECTIVES[STAGES[objective][0]], _with_a_chain(scenario)
+        best = Incumbent(problem, first.costs(priced), first.ties(priced), Ceilings())
         self._solution = best.solution(pooling=False)
         self._search, self._namer = Search(best, self._solution), Namer(problem)
         self._enter_running()
+        self._idle = [instance for instance in self._solution.pools.sizes if not instance.shares]
+        """They came with the placement, and no chain's leaving would stop them."""
         # A chain that comes back under an old id is a new chain.
         problem.previous = NOTHING_PLACED
         self._scenario: Scenario | None = scenario
         self._placement: Placement | None = None
-        if problem.topology.size <= MOST_SWITCHES_TO_PREPARE:
-            problem.topology.all_hops, problem.topology.neighbours  # noqa: B018
 
     @property
     def scenario(self) -> Scenario:
@@ -89,6 +106,7 @@ class OnlinePlacer:
             usage = Usage(self.scenario, self.unchecked_placement())
             if faults := checker.faults(usage):
                 raise NfvpearError(f"the session made an invalid placement: {'; '.join(faults[:5])}")
+            # Only now, since a frozen chain that has left and come back need not be where it was.
             usage.previous = self._start
             self._placement = replace(
                 usage.placement, objective=round(stage_scores(self._objective, usage)[-1], 12)
@@ -97,7 +115,9 @@ class OnlinePlacer:
 
     def unchecked_placement(self) -> Placement:
         instances, routes = self._namer.named(self._solution.snapshot())
-        return Placement(instances=instances, chains=routes, rejected=self._rejections(self._placed))
+        waiting = [key for key in self._chains if key not in self._placed]
+        rejected = tuple([Rejection(key, self._reasons.get(key, NOT_PLACED)) for key in waiting])
+        return Placement(instances=instances, chains=routes, rejected=rejected)
 
     def rename(self, ids: Mapping[str, str]) -> None:
         """Gives instances of the last placement other ids."""
@@ -105,65 +125,64 @@ class OnlinePlacer:
         self._placement = None
 
     def add(self, chain: Chain, npops: Sequence[str] | None = None) -> None:
-        """For a chain that is known to be well formed."""
-        problem, solution, search = self._problem, self._solution, self._search
+        """For a chain that is known to be well formed. It takes the place of an unplaced one with its id."""
+        problem, solution = self._problem, self._solution
         if chain.id in self._placed:
             raise Conflict(f"the id {chain.id} is taken")
         chosen = None if npops is None else self._npops(chain, npops)
         problem.use_keys(keys_of_chains([chain]))
-        request = problem.add(chain, self._vacant.pop() if self._vacant else None)
+        request = problem.add(chain, heapq.heappop(self._vacant) if self._vacant else None)
         solution.make_room_for(request)
-        for step, npop in zip(request.first.steps, chosen or (), strict=False):
-            if step.npops is not None and npop not in step.npops:
-                name = problem.scenario.npops[npop].name
-                request.obstacle = f"step {step.index} may not run on {name}"
-            step.restrict(frozenset({npop}))
-            request.flexible = False
-        if search.best.costs.peak:
-            search.aim_at_peak(max(solution.links.peak(), peak_bound(problem, [request])) or 1, PEAK_POWER)
-        placed = False
         try:
-            placed = not request.obstacle and search.inserter.insert(request, care=3)
-            reason = "" if placed else self._reason(request)
-        finally:
-            if not placed:
-                solution.rollback()
-                self._forget(request)
-        if not placed:
-            if self._chains.get(chain.id) == chain:
-                self._reasons[chain.id], self._placement = reason, None
-            raise Conflict(f"chain {chain.id} does not fit: {reason}")
-        solution.commit()
+            if chosen is not None:
+                self._confine(request, chosen)
+            if not self._insert(request):
+                raise Conflict(f"chain {chain.id} does not fit: {self._reason(request)}")
+        except BaseException:
+            solution.rollback()
+            self._forget(request)
+            raise
         self._settle(request)
+        self._commit(self._pools_of(request))
         self._placed[chain.id], self._chains[chain.id] = request, chain
+        self._reasons.pop(chain.id, None)
         self._scenario = self._placement = None
 
     def remove(self, chain_id: str) -> None:
-        """Takes a chain out of the placement and the scenario. Instances that it leaves idle stop."""
+        """Takes a chain out of the placement and the scenario. Idle instances stop, but for stand-bys."""
         if chain_id not in self._chains:
-            raise NotFound(
-                str(
-                    next(unknown((), str(chain_id), self._chains, "chain"), f"there is no chain {chain_id!r}")
-                )
-            )
-        if request := self._placed.get(chain_id):
-            self._solution.remove([request])
-            if not self._solution.complete():
-                self._solution.rollback()
-                raise Conflict(f"without chain {chain_id}, a function could not keep its min_npops")
-            self._solution.commit()
+            raise NotFound(f"there is no chain with the id {chain_id!r}{suggestion(chain_id, self._chains)}")
+        solution, request = self._solution, self._placed.get(chain_id)
+        touched = self._pools_of(request) if request else []
+        solution.remove([request] if request else [])
+        for instance in self._idle:
+            if instance.size and not instance.shares:
+                solution.pools.set_size(instance, 0)
+                solution.pools.force(instance.pool, ())
+                touched.append(instance.pool)
+        if not solution.complete():
+            solution.rollback()
+            raise Conflict(f"without chain {chain_id}, a function could not keep its min_npops")
+        self._commit(touched)
+        if request:
             self._forget(self._placed.pop(chain_id))
+        if not self._placed:
+            self._search.inserter.links_bind = False
+            self._problem.rng.seed(self._problem.seed)
         del self._chains[chain_id]
         self._reasons.pop(chain_id, None)
-        self._scenario = self._placement = None
+        self._idle, self._scenario, self._placement = [], None, None
 
     def _enter_running(self) -> None:
-        solution, pools = self._solution, self._solution.pools
-        for npop, function in self._problem.old_instances:
-            pool = pools.of[function][npop]
-            for instance in pool.origins.values():
-                pools.set_size(instance, instance.origin.cpu if instance.origin else 0)
-            pools.force(pool, ())
+        problem, solution, pools = self._problem, self._solution, self._solution.pools
+        used = {key for r in self._placed.values() for step in r.first.steps for key in step.old_shares}
+        running = [pools.of[function][npop] for npop, function in problem.old_instances]
+        for pool in running:
+            pool.standby = bool(problem.least_npops[pool.function]) and used.isdisjoint(pool.origins)
+            origins = problem.old_instances[pool.npop, pool.function]
+            for origin in () if pool.standby else origins:
+                pools.set_size(pool.origins[origin.id], origin.cpu)
+            pools.force(pool, tuple([origin.cpu for origin in origins]) if pool.standby else ())
         for request in self._placed.values():
             for step in request.first.steps:
                 step.fixed |= len(step.old_shares) > 1 and not step.may_split
@@ -172,6 +191,48 @@ class OnlinePlacer:
                     f"chain {request.chain.id} is within rounding of a limit; solve the scenario again"
                 )
             self._settle(request)
+        for pool in running:
+            # One that stops is gone for good: its id may have passed to another.
+            pool.origins.clear()
+        self._commit(running)
+
+    def _confine(self, request: Request, npops: Sequence[int]) -> None:
+        request.flexible = False
+        for step, npop in zip(request.first.steps, npops, strict=True):
+            if step.npops is not None and npop not in step.npops:
+                request.obstacle = f"step {step.index} may not run on {self._network.npops[npop].name}"
+            step.restrict(frozenset({npop}))
+
+    def _insert(self, request: Request) -> bool:
+        if request.obstacle:
+            return False
+        if self._solution.costs.peak:
+            level = max(self._solution.links.peak(), peak_bound(self._problem, [request]))
+            self._search.aim_at_peak(level or 1, PEAK_POWER)
+        return self._search.inserter.insert(request, care=CARE)
+
+    def _pools_of(self, request: Request) -> list[Pool]:
+        embedding, pools = self._solution.embeddings[request.index], self._solution.pools
+        assert embedding
+        return [
+            pools.of[s.function][n] for s, n in zip(embedding.variant.steps, embedding.npops, strict=True)
+        ]
+
+    def _commit(self, touched: Iterable[Pool]) -> None:
+        """Prices the pools anew, so that the next call pays for what it starts, and for nothing else."""
+        problem, solution, pools = self._problem, self._solution, self._solution.pools
+        spread = [p for f, least in enumerate(problem.least_npops) if least for p in pools.of[f].values()]
+        if len(self._sizers) > MOST_SIZERS:
+            self._sizers.clear()
+        for pool in (*touched, *spread):
+            npop, function, sizes = pool.npop, pool.function, pool.option.sizes
+            if sizes != problem.old_sizes(npop, function):
+                problem.running[npop, function] = sizes
+                if (kind := (function, solution.costs.of_cpu(npop), sizes)) not in self._sizers:
+                    costs = solution.costs, solution.ties
+                    self._sizers[kind] = Sizer(problem, pool.table, npop, function, costs)
+                pool.sizer = self._sizers[kind]
+                pools.force(pool, pool.option.fleet)
         solution.commit()
 
     def _settle(self, request: Request) -> None:
@@ -183,12 +244,13 @@ class OnlinePlacer:
         self._solution.left_out.pop(request, None)
         self._search.inserter.candidates.forget(request)
         self._search.inserter.candidates.timed.discard(request)
-        self._vacant.append(request.index)
+        # The lowest is used first: ties are broken by index, and an emptied session is to act as a new one.
+        heapq.heappush(self._vacant, request.index)
 
     def _npops(self, chain: Chain, names: Sequence[str]) -> list[int]:
         index, steps = self._problem.npop_index, len(chain.all_steps)
         if not isinstance(names, list | tuple) or len(names) != steps:
-            raise InputError(f"npops: must be a list of {steps} names, one for each step, not {names!r:.60}")
+            raise InputError(f"npops: must list one N-PoP for each step ({steps}), not {names!r:.60}")
         if problems := [
             p for k, name in enumerate(names) for p in unknown(("npops", k), str(name), index, "N-PoP")
         ]:
@@ -199,7 +261,7 @@ class OnlinePlacer:
         obstacle = request.obstacle or proven_obstacle(self._problem, request)
         return obstacle or obstacle_in(self._solution, request, self._search.inserter.insert)
 
-    def _rejections(self, placed: Collection[str]) -> tuple[Rejection, ...]:
-        return tuple(
-            [Rejection(k, self._reasons.get(k, NOT_PLACED)) for k in self._chains if k not in placed]
-        )
+
+def _with_a_chain(scenario: Scenario) -> Scenario:
+    """`tap` scales its prices by the chains, and with none it would not price delay at all."""
+    return scenario if scenario.chains else replace(scenario, chains=(Chain("", "", "", 1, (Step(""),)),))
