@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
+from nfvpear.controller.planner.admission import OnlineAdmission, suits
 from nfvpear.controller.planner.catalogue import Catalogue
 from nfvpear.controller.planner.identities import (
     instances_of,
@@ -14,7 +15,6 @@ from nfvpear.controller.planner.identities import (
 )
 from nfvpear.controller.planner.problems import Problems
 from nfvpear.controller.planner.state import State
-from nfvpear.controller.planner.summary import slip_in
 from nfvpear.errors import Conflict, InputError
 from nfvpear.model import checker
 from nfvpear.model.builtins import is_stateful
@@ -62,6 +62,7 @@ class Planning:
         self.problem = Problems(scenario, catalogue).of
         self.stateful = {function.name for function in scenario.functions if is_stateful(function)}
         self.solves = Solves()
+        self._online = OnlineAdmission(self.stateful)
         self._audited: tuple[Placement, Usage, list[str]] | None = None
 
     def faults(self, state: State) -> list[str]:
@@ -188,12 +189,17 @@ class Planning:
         return last[1], list(last[2])
 
     def _slipped_in(self, state: State, wanted: State, chain: Chain) -> State | None:
-        if state.chain(chain.id):
+        problem, running = self.problem(state), state.placement
+        if state.chain(chain.id) or not suits(problem, running) or self.faults(state):
             return None
-        options = Options(time_limit=REQUEST_TIME_LIMIT_S, held=self.held(state), patience=HURRIED_PATIENCE_S)
-        found = slip_in(self._audit(state)[0], chain, partial(self._solve, options=options))
-        after = found and self.adopt(wanted, replace(found, rejected=state.placement.rejected))
-        return after if after and not self.faults(after) else None
+        began = time.perf_counter()
+        found = self._online.place(problem, running, chain)
+        seconds = self._count_solve(began)
+        if not found:
+            return None
+        after = self.adopt(wanted, replace(found, seconds=round(seconds, 6)))
+        self._online.note_ids(found, after.placement)
+        return None if self.faults(after) else after
 
     def _previous(self, state: State, held: frozenset[str], afresh: bool, lost: Collection[str]) -> Placement:
         running = state.placement
@@ -210,9 +216,13 @@ class Planning:
     def _solve(self, problem: Scenario, previous: Placement, options: Options) -> Placement:
         began = time.perf_counter()
         found = self._solver(problem, previous, options)
+        self._count_solve(began)
+        return found
+
+    def _count_solve(self, began: float) -> float:
         seconds = time.perf_counter() - began
         self.solves = Solves(self.solves.count + 1, self.solves.seconds + seconds, seconds)
-        return found
+        return seconds
 
 
 def _without_spare_room(problem: Scenario, running: Placement, names: Collection[str]) -> Scenario:
