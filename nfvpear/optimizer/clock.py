@@ -49,7 +49,7 @@ class Clock:
         stopped, should_stop, elapsed = self.interrupted, self._should_stop, self.elapsed
         until = min(until, elapsed + AFTER_A_STOP_S) if stopped else until
         self.deadline = self.started + max(until, elapsed + LEAST_OVERTIME_S)
-        self.interrupted, self._should_stop = False, None
+        self.interrupted, self._should_stop = False, None if stopped else should_stop
         try:
             yield
         finally:

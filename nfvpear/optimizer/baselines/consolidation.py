@@ -5,7 +5,7 @@ Both take a valid placement and give one with the same chains. Held, frozen and 
 
 import math
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 from nfvpear.errors import NfvpearError
 from nfvpear.model.checker import check
@@ -21,11 +21,15 @@ from nfvpear.optimizer.problem import Problem
 
 
 def consolidate(
-    scenario: Scenario, placement: Placement, held: Collection[str] = frozenset(), time_limit: float = 10
+    scenario: Scenario,
+    placement: Placement,
+    held: Collection[str] = frozenset(),
+    time_limit: float = 10,
+    should_stop: Callable[[], bool] | None = None,
 ) -> Placement:
     """Empties the N-PoPs that carry the least traffic a watt into those that carry the most."""
     require_inputs(scenario, "power")
-    clock, mover = Clock(time_limit), _Mover(scenario, placement, held)
+    clock, mover = Clock(time_limit, should_stop=should_stop), _Mover(scenario, placement, held)
     untried = list(range(len(scenario.npops))) if mover.is_whole else []
     while (running := [npop for npop in untried if mover.pools.count_on[npop]]) and not clock.expired():
         traffic_a_watt = mover.traffic_a_watt()
