@@ -1,5 +1,7 @@
 import random
+import re
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 from support.scenarios import chain, line, links, placement
@@ -184,6 +186,14 @@ def test_tap_prices_delay_though_the_scenario_has_no_chain():
     session = Session(line(links=links("s1", "s2", "s3") + slow, chains=[]), objective="tap")
     session.add(chain(through=[]))
     assert session.placement.chains[0].paths == (("s1", "s2", "s3"),)
+
+
+def test_the_example_in_the_docs(monkeypatch):
+    monkeypatch.chdir(root := Path(__file__).parents[2])
+    examples = re.findall(r"```python\n(.*?)```", (root / "docs/interfaces.md").read_text(), re.DOTALL)
+    (example,) = [each for each in examples if "Session" in each]
+    exec(example, names := {})
+    assert "extra" in names["session"].placement.route_of
 
 
 def whereabouts(placed):
