@@ -1,5 +1,6 @@
 """The one thread that changes anything. Faults, samples and requests take turns on it, in that order."""
 
+import contextlib
 import gc
 import logging
 import queue
@@ -14,6 +15,7 @@ from nfvpear.controller.collector.samples import Sample
 from nfvpear.controller.delivery.losses import READ_EVERY_S
 from nfvpear.controller.mender import Mender
 from nfvpear.controller.operations import Operations
+from nfvpear.controller.planner.interruption import Interrupted
 from nfvpear.errors import NfvpearError
 from nfvpear.network.openflow.links import ROUND_S
 
@@ -23,6 +25,7 @@ IDLE_S = 0.1
 MOST_CPU_SHARE = 0.1
 """For the audit, and for the probes. On a large network, or a slow machine, they run less often."""
 START_PATIENCE_S = 30
+MOST_TRIES = 5
 
 
 class Loop:
@@ -67,13 +70,16 @@ class Loop:
         self._thread.join(patience_s)
 
     def call(self, job: Callable[[], T]) -> T:
-        """Runs `job` on the loop's thread, and waits for it."""
+        """Runs `job` on the loop's thread, and waits for it. One that a fault stops is run again."""
         if not self._started.wait(START_PATIENCE_S):
             raise NfvpearError(f"the controller is not ready: {'; '.join(self.problems())}")
-        result: Future[T] = Future()
-        self._jobs.put((job, result))
-        self._alarm.set()
-        return result.result()
+        for _ in range(MOST_TRIES):
+            result: Future[T] = Future()
+            self._jobs.put((job, result))
+            self._alarm.set()
+            with contextlib.suppress(Interrupted):
+                return result.result()
+        raise NfvpearError(f"new faults stopped the optimiser {MOST_TRIES} times; nothing was changed")
 
     def problems(self) -> list[str]:
         """How the network differs from the stored state, right now."""
@@ -121,21 +127,28 @@ class Loop:
     def _run(self) -> None:
         while not self._stopping.is_set():
             self._alarm.clear()
-            self._attempt(self._mender.mend)
-            if self._reconciler.has_started and not self._started.is_set():
-                # Libraries make up most objects, and a full collection of them pauses everything for 0.3 s.
-                gc.freeze()
-                self._started.set()
-            self._attempt(self._adapt)
-            if self._jobs.empty():
-                self._attempt(self._when_idle)
-                self._alarm.wait(IDLE_S)
-            else:
-                self._take_job()
+            # The next turn begins with the fault.
+            with contextlib.suppress(Interrupted):
+                self._take_turn()
+
+    def _take_turn(self) -> None:
+        self._attempt(self._mender.mend)
+        if self._reconciler.has_started and not self._started.is_set():
+            # Libraries make up most objects, and a full collection of them pauses everything for 0.3 s.
+            gc.freeze()
+            self._started.set()
+        self._attempt(self._adapt)
+        if self._jobs.empty():
+            self._attempt(self._when_idle)
+            self._alarm.wait(IDLE_S)
+        else:
+            self._take_job()
 
     def _attempt(self, chore: Callable[[], None]) -> None:
         try:
             chore()
+        except Interrupted:
+            raise
         except (NfvpearError, OSError) as error:
             if str(error) != self._last_warning:
                 log.warning("%s", error)

@@ -11,6 +11,7 @@ from nfvpear.controller.fleet import Fleet
 from nfvpear.controller.health import Health
 from nfvpear.controller.operations import Operations
 from nfvpear.controller.planner.changes import Change
+from nfvpear.controller.planner.interruption import Interrupted
 from nfvpear.controller.planner.outages import Outages
 from nfvpear.errors import NfvpearError
 from nfvpear.model.scenario import Scenario
@@ -22,6 +23,8 @@ SWITCH_GRACE_S = 12
 """How long a start waits for every switch. Open vSwitch tries to connect at least every 8 s."""
 REPORT_LAG_S = 0.4
 FIRST_RETRY_S, LONGEST_RETRY_S = 0.5, 10
+MOST_FRESH_STARTS = 3
+"""Of healing itself, in a row. It then goes through, or a storm of faults would see none of them healed."""
 
 
 class _Pacer:
@@ -37,6 +40,10 @@ class _Pacer:
         if complaint and time.monotonic() >= self._next_try:
             try:
                 remedy()
+            except Interrupted:
+                # It has not failed, so its next try counts as new.
+                self._complaint = None
+                raise
             finally:
                 self._next_try = time.monotonic() + self._pause_s
                 self._pause_s = min(LONGEST_RETRY_S, 2 * self._pause_s)
@@ -61,7 +68,11 @@ class Mender:
         self._grace_ends = time.monotonic() + SWITCH_GRACE_S
         self._seen = Outages()
         self._doubted_since: dict[object, float] = {}
+        self._old_deaths: set[str] | None = None
+        """Those that the last `mend` could not put right. None while it runs."""
+        self._fresh_starts = 0
         self._reconciler.interrupted = self._has_new_fault
+        operations.planning.interrupted = self._stops_planning
 
     def problems(self) -> list[str]:
         absent = [f"switch {name} is not connected" for name in self._tables.absent()]
@@ -92,6 +103,16 @@ class Mender:
         return [f"the rules of switch {name} are not confirmed" for name in self._tables.unknown()]
 
     def mend(self) -> None:
+        deaths, self._old_deaths, fresh_starts = self._deaths(), None, 0
+        try:
+            self._mend()
+        except Interrupted:
+            fresh_starts = self._fresh_starts + 1
+            raise
+        finally:
+            self._old_deaths, self._fresh_starts = deaths & self._deaths(), fresh_starts
+
+    def _mend(self) -> None:
         reconciler, known = self._reconciler, self._operations.state.outages
         outages = self._seen = self._health.outages(known)
         if not reconciler.has_started:
@@ -155,5 +176,17 @@ class Mender:
         self._reconciler.repair()
 
     def _has_new_fault(self) -> bool:
-        outages = self._health.outages(self._seen)
-        return bool(set(outages.parts()) - set(self._seen.parts()) or self._fleet.deaths(self.watch.pulses))
+        return self._has_new_outage() or bool(self._deaths())
+
+    def _stops_planning(self) -> bool:
+        """Only a fault that `mend` has yet to see, so one that can't be healed holds up no request."""
+        if self._old_deaths is None:
+            # A death changes no plan, and is seen to right after the healing.
+            return self._fresh_starts < MOST_FRESH_STARTS and self._has_new_outage()
+        return self._has_new_outage() or not self._deaths() <= self._old_deaths
+
+    def _has_new_outage(self) -> bool:
+        return bool(set(self._health.outages(self._seen).parts()) - set(self._seen.parts()))
+
+    def _deaths(self) -> set[str]:
+        return set(self._fleet.deaths(self.watch.pulses))

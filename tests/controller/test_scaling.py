@@ -11,6 +11,7 @@ import nfvpear
 from nfvpear import bundled
 from nfvpear.controller.collector.samples import ChainRate, InstanceLoad, Sample
 from nfvpear.controller.planner.catalogue import Catalogue
+from nfvpear.controller.planner.interruption import Interrupted
 from nfvpear.controller.planner.planning import Planning
 from nfvpear.controller.planner.stages import schedule
 from nfvpear.controller.planner.state import State
@@ -69,6 +70,17 @@ def test_scales_out_and_back_in():
     assert world.run(20, web=5).layout == [("p2", 25)]
     assert world.events == ["scale-out", "scale-in"]
     assert world.state.demands == {}
+
+
+def test_a_saving_that_a_fault_cut_short_is_looked_for_again():
+    world = World(line(chains=[chain(), chain("large", cpu=50)]))
+    world.state = world.state.without_chain("large").without_route("large")
+    world.scaler.room_may_have_appeared()
+    world.planning.interrupted = lambda: True
+    with pytest.raises(Interrupted):
+        world.run(20, web=5)
+    world.planning.interrupted = None
+    assert world.run(1, web=5).layout == [("p2", 25)]
 
 
 def test_scales_up_and_back_down():

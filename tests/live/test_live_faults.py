@@ -9,8 +9,9 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 import requests
@@ -148,6 +149,34 @@ def test_a_link_is_routed_around(lab):
         assert status(lab)["paths"][1] == ["s2", "s1", "s4", "s3"] or firewall(lab)["npop"] == "p1"
         assert lab.ping("h1", "h3") == 3
     wait_for("its return", lambda: lab.news("recovery"))
+
+
+def solver_of(lab):
+    """Among the controller's children."""
+    for entry in Path("/proc").glob("[0-9]*"):
+        with suppress(OSError):
+            is_child = f"PPid:\t{lab.controller.pid}\n" in (entry / "status").read_text()
+            if is_child and b"solver_process" in (entry / "cmdline").read_bytes():
+                return int(entry.name)
+    raise AssertionError("the controller has no solver process")
+
+
+def test_a_request_that_is_being_solved_gives_way_to_a_fault(lab):
+    late, solver = chain("late", through=["far"], match={"protocol": "tcp"}), solver_of(lab)
+    with ThreadPoolExecutor() as workers, ExitStack() as outage:
+        # Holding the optimiser still is what makes a solve last on four switches.
+        stop(solver)
+        try:
+            answer = workers.submit(lab.call, "POST", "/v1/chains", late)
+            time.sleep(0.5)
+            outage.enter_context(lab.faults.link_down("s2", "s3"))
+            time.sleep(1)
+        finally:
+            os.kill(solver, signal.SIGCONT)
+        assert answer.result()["status"]["paths"][1] == ["s2", "s1", "s4", "s3"]
+        assert [event["kind"] for event in lab.news()] == ["failover", "deploy"]
+    wait_for("its return", lambda: lab.news("recovery"))
+    lab.call("DELETE", "/v1/chains/late")
 
 
 def test_replies_that_take_the_shortest_path_are_rerouted_too(lab):

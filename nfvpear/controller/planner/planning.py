@@ -13,6 +13,7 @@ from nfvpear.controller.planner.identities import (
     sharing_routes,
     with_fresh_ids,
 )
+from nfvpear.controller.planner.interruption import Interrupted
 from nfvpear.controller.planner.problems import Problems
 from nfvpear.controller.planner.state import State
 from nfvpear.errors import Conflict, InputError
@@ -62,6 +63,8 @@ class Planning:
         self.problem = Problems(scenario, catalogue).of
         self.stateful = {function.name for function in scenario.functions if is_stateful(function)}
         self.solves = Solves()
+        self.interrupted: Callable[[], bool] | None = None
+        """Whether a fault is waiting. It stops a solve, and voids what was planned."""
         self._online = OnlineAdmission(self.stateful)
         self._audited: tuple[Placement, Usage, list[str]] | None = None
 
@@ -123,6 +126,7 @@ class Planning:
 
     def adopt(self, state: State, found: Placement) -> State:
         """The state with a placement of its problem in force."""
+        self._give_way()
         running, runnable = state.placement, self.problem(state).chain_named
         found, next_instance = with_fresh_ids(running, found, state.next_instance)
         found = sharing_routes(running, resized_in_place(running, found, self.stateful))
@@ -214,10 +218,26 @@ class Planning:
         return replace(running, instances=usable, chains=staying)
 
     def _solve(self, problem: Scenario, previous: Placement, options: Options) -> Placement:
-        began = time.perf_counter()
-        found = self._solver(problem, previous, options)
-        self._count_solve(began)
+        self._give_way()
+        began, was_stopped = time.perf_counter(), False
+
+        def should_stop() -> bool:
+            # An answer that was cut short is void even if the fault has passed since.
+            nonlocal was_stopped
+            was_stopped = was_stopped or bool(self.interrupted and self.interrupted())
+            return was_stopped
+
+        try:
+            found = self._solver(problem, previous, replace(options, should_stop=should_stop))
+        finally:
+            self._count_solve(began)
+        if was_stopped:
+            raise Interrupted
         return found
+
+    def _give_way(self) -> None:
+        if self.interrupted and self.interrupted():
+            raise Interrupted
 
     def _count_solve(self, began: float) -> float:
         seconds = time.perf_counter() - began

@@ -82,7 +82,8 @@ class Savings:
         if self._control.objective != "power":
             return state
         planning = self._planning
-        packed = consolidate(planning.problem(state), state.placement, planning.held(state), TIME_LIMIT_S)
+        problem, held = planning.problem(state), planning.held(state)
+        packed = consolidate(problem, state.placement, held, TIME_LIMIT_S, planning.interrupted)
         return state if packed is state.placement else planning.adopt(state, packed)
 
     def _loosened(self, state: State, favoured: Collection[str], may_move: Collection[str] = ()) -> State:

@@ -1,6 +1,7 @@
 """Turns each sample into proposals: relief first, savings when there is none to give."""
 
 from nfvpear.controller.collector.samples import Sample
+from nfvpear.controller.planner.interruption import Interrupted
 from nfvpear.controller.planner.planning import Planning, Proposal
 from nfvpear.controller.planner.state import State
 from nfvpear.controller.scaling.demand import StepKey, running_steps, step_usage
@@ -26,7 +27,7 @@ class Scaler:
         self._tidying.forget_all_but(state.placement.route_of)
         if proposals := self._growth.relieve(state):
             self._tidying.note_growth(state, proposals[-1].state)
-        elif saving := self._tidying.follow_traffic(state) or self._tidying.shrink(state):
+        elif saving := self._saving(state):
             self._growth.try_again()
             proposals = [saving]
         if proposals and proposals[-1].changes_network(state):
@@ -37,6 +38,13 @@ class Scaler:
         """A chain has left or changed."""
         self._tidying.may_have_slack = True
         self._growth.try_again()
+
+    def _saving(self, state: State) -> Proposal | None:
+        try:
+            return self._tidying.follow_traffic(state) or self._tidying.shrink(state)
+        except Interrupted:
+            self._tidying.look_again()
+            raise
 
     def _seen(self, state: State, sample: Sample) -> Seen:
         usage, routes = step_usage(self._scenario, state, sample), state.placement.route_of

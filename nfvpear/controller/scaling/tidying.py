@@ -54,6 +54,10 @@ class Tidying:
         self._patience = {key: spells for key, spells in self._patience.items() if key in chains}
         self._shrank_at = {key: at for key, at in self._shrank_at.items() if key in chains}
 
+    def look_again(self) -> None:
+        """The last look was cut short."""
+        self.may_have_slack, self._busy = True, frozenset()
+
     def follow_traffic(self, state: State) -> Proposal | None:
         if not self._savings.weighs_chains:
             return None
