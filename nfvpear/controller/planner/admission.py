@@ -57,8 +57,11 @@ class OnlineAdmission:
 
 def _catches_up(placer: OnlinePlacer, problem: Scenario, running: Placement) -> bool:
     """Takes out the chains that have left or were never deployed, and says whether all else is the same."""
-    for key in placer.scenario.chain_named.keys() - problem.chain_named.keys():
-        placer.remove(key)
+    try:
+        for key in sorted(placer.scenario.chain_named.keys() - problem.chain_named.keys()):
+            placer.remove(key)
+    except Conflict:
+        return False
     if placer.scenario.chain_named != problem.chain_named:
         return False
     held = placer.unchecked_placement()
