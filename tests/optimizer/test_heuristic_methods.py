@@ -5,15 +5,19 @@ from itertools import islice, pairwise
 
 import networkx as nx
 import pytest
-from nfvpear.optimizer.heuristics import stages
-from nfvpear.optimizer.heuristics.paths import Paths
 from support.diamond import PRICES, chain, diamond, placed, route
 
 from nfvpear import check, solve
 from nfvpear.files.typed import build_scenario
 from nfvpear.model.scores import consolidation, score
 from nfvpear.model.usage import Usage
+from nfvpear.optimizer.baselines import POLICIES
 from nfvpear.optimizer.baselines.consolidation import consolidate, deconsolidate
+from nfvpear.optimizer.baselines.placer import Placer
+from nfvpear.optimizer.clock import Clock
+from nfvpear.optimizer.costs import Costs
+from nfvpear.optimizer.options import Options
+from nfvpear.optimizer.problem import Problem
 from nfvpear.research.experiments.workloads import masrn, tap_vnf, vnf_op
 
 
@@ -57,7 +61,7 @@ def test_tap_vnf_takes_the_next_path_when_the_shortest_is_full_and_that_is_in_ti
     chains = [chain(name, cpu=10, max_delay_ms=bound) for name, bound in (("x", 9), ("y", 3), ("z", 4))]
     placement = solve(diamond(*chains), objective="tap", algorithm="tap-vnf")
     assert npops(placement) == "B C"
-    assert "on the shortest, a-b-d, step 0 needs 10 cpu of f" in placement.rejected[0].reason
+    assert placement.rejected[0].reason.startswith("tap-vnf finds no place for it: step 0 needs 10 cpu of f")
     assert placement.objective == pytest.approx(2 / 3 + (2 + 4) / (6 * 6))
 
 
@@ -73,12 +77,15 @@ def test_tap_vnf_needs_fewer_instances_than_the_fits():
 def test_paths_come_shortest_first():
     scenario = tap_vnf.filled("atlanta")
     graph = nx.Graph([(*link.between, {"weight": link.delay_ms}) for link in scenario.links])
-    paths, (source, *targets) = Paths(scenario), scenario.switches
-    for target in targets:
-        expected = islice(nx.shortest_simple_paths(graph, source, target, "weight"), 16)
-        found = list(islice(paths.shortest_first(source, target, (), ()), 16))
+    problem = Problem(scenario, None, Options(), Clock(600))
+    walk, link = POLICIES["tap-vnf"](Placer(problem), Costs()), problem.add(scenario.chains[0]).first.links[0]
+    for number, target in enumerate(scenario.switches):
+        expected = islice(nx.shortest_simple_paths(graph, scenario.switches[0], target, "weight"), 16)
+        found = list(islice(walk.shortest_first(link, 0, number), 16))
         assert len(set(found)) == len(found)
-        assert list(map(paths.delay, found)) == pytest.approx(list(map(paths.delay, expected)))
+        assert list(map(problem.topology.delay_of, found)) == pytest.approx(
+            [nx.path_weight(graph, path, "weight") for path in expected]
+        )
 
 
 def test_viterbi_looks_past_the_cheapest_first_step():
@@ -106,18 +113,16 @@ def test_viterbi_divides_a_soft_bound_among_its_stages():
     assert npops(solve(halfway, objective="opex", algorithm="viterbi")) == "B"
 
 
-def test_viterbi_skips_only_npops_that_could_not_win(monkeypatch):
+def test_viterbi_asks_one_of_several_empty_npops_and_chooses_as_if_it_asked_all():
     scenario = vnf_op.batch("campus", chains=25)
-    scenario = replace(
-        scenario,
-        npops=tuple(replace(p, idle_w=80 + n, peak_w=900 + 7 * n) for n, p in enumerate(scenario.npops)),
+    alike = [replace(p, idle_w=80 + n, peak_w=900 + 7 * n) for n, p in enumerate(scenario.npops)]
+    # No instance can use so little more cpu, but it tells the N-PoPs apart.
+    unlike = [replace(p, cpu=p.cpu + n * 1e-6) for n, p in enumerate(alike)]
+    one, other = (
+        solve(replace(scenario, npops=tuple(each)), objective="opex", algorithm="viterbi")
+        for each in (alike, unlike)
     )
-    everything = solve(scenario, objective="opex", algorithm="viterbi")
-    monkeypatch.setattr(stages, "MANY_NODES", 1)
-    monkeypatch.setattr(stages, "FIRST_LOOK", 1)
-    assert solve(scenario, objective="opex", algorithm="viterbi").objective == pytest.approx(
-        everything.objective
-    )
+    assert (npops(one), one.objective) == (npops(other), pytest.approx(other.objective, rel=1e-4))
 
 
 def test_masrn_sizes_one_instance_in_whole_cores():

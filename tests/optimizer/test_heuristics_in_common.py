@@ -9,7 +9,7 @@ import random_cases
 from featured_cases import featured, shaken
 from support.diamond import chain, diamond, placed, route
 
-from nfvpear import InputError, check, solve
+from nfvpear import check, solve
 from nfvpear.model.scores import STAGES, score
 from nfvpear.optimizer.baselines import POLICIES
 from nfvpear.optimizer.baselines.consolidation import consolidate, deconsolidate
@@ -78,11 +78,13 @@ def test_another_order_is_tried(algorithm):
 @pytest.mark.parametrize(
     ("scenario", "reason"),
     [
-        (diamond(chain(cpu=11)), "needs 11 cpu of f, and the most room is on N-PoP B, which has 10 of 10"),
-        (diamond(chain(mbps=101)), "101 Mbit/s on link a->b, which has 100 of 100 free"),
-        (diamond(chain(max_delay_ms=1)), "shortest route takes 2 ms; max_delay_ms is 1"),
+        (diamond(chain(cpu=11)), "needs 11 cpu of f; the largest N-PoP that may run it, B, has 10 cpu"),
+        (diamond(chain(mbps=101)), "101 Mbit/s on link a->b, which has 100, and there is no way round"),
+        (diamond(*(chain(name, cpu=6) for name in "xyz")), "finds no place for it: step 0 needs 6 cpu of f"),
+        (diamond(*(chain(name, mbps=60) for name in "xyz")), "which has 40 of 100 free"),
+        (diamond(chain(max_delay_ms=1)), "takes 2 ms; max_delay_ms is 1"),
         (diamond(f={"max_instances": 0}), "max_instances"),
-        (diamond(f={"resources": {"gpu": 2}}, b={"resources": {"gpu": 1}}), "too little gpu"),
+        (diamond(f={"resources": {"gpu": 2}}, b={"resources": {"gpu": 1}}), "not enough gpu"),
         (diamond(links=[]), "no links lead from a to d"),
     ],
 )
@@ -92,9 +94,22 @@ def test_reasons(algorithm, scenario, reason):
 
 
 @each
-def test_a_feature_that_it_can_t_honour_is_refused_by_name(algorithm):
-    with pytest.raises(InputError, match=f"{algorithm} can't honour min_npops of a function"):
-        solve(diamond(f={"min_npops": 2}), algorithm=algorithm)
+def test_a_function_gets_the_stand_bys_that_its_min_npops_asks_for(algorithm):
+    placement = solve(diamond(f={"min_npops": 2}), algorithm=algorithm)
+    assert (placement.rejected, sorted(instance.npop for instance in placement.instances)) == ((), ["B", "C"])
+    assert solve(diamond(f={"min_npops": 2}, c={"cpu": 0}), algorithm=algorithm).rejected
+
+
+@each
+def test_a_step_keeps_its_own_delay_bound(algorithm):
+    """B is 1 ms from a, and full. C is 2 ms away."""
+
+    def within(ms):
+        bounded = chain("y") | {"through": [{"function": "f", "cpu": 1, "max_delay_ms": ms}]}
+        return solve(diamond(chain(cpu=10, pin={"npops": ["B"]}), bounded), algorithm=algorithm)
+
+    assert where(within(2), "y") == "C"
+    assert "the step's max_delay_ms is 1.5" in within(1.5).rejected[0].reason
 
 
 @each

@@ -97,13 +97,11 @@ def test_compare_runs_every_algorithm(command, tmp_path):
 
 
 def test_compare_shows_a_refusal_as_a_row(command):
-    npops = [{"name": name, "switch": "s2", "cpu": 100} for name in ("p1", "p2")]
-    spread = {"npops": npops, "functions": [{"name": "firewall", "min_npops": 2}]}
-    lines = command("compare net.json --algorithms auto,Viterbi", **spread).out.splitlines()
+    lines = command("compare net.json --objective cores --algorithms auto,Literal").out.splitlines()
     assert lines[-2].split()[:3] == ["auto", "optimal", "1"]
-    assert lines[-1].split()[:2] == ["viterbi", "refused"]
-    assert "min_npops" in lines[-1]
-    command("compare net.json --algorithms viterbi", 2, **spread)
+    assert lines[-1].split()[:2] == ["literal", "refused"]
+    assert "objective cores" in lines[-1]
+    command("compare net.json --objective cores --algorithms literal", 2)
     assert "prices" in command("compare net.json --objective opex", 2).err
 
 

@@ -1,4 +1,4 @@
-"""The papers' heuristics, as policies that place one chain at a time in a solution. See docs/heuristics.md."""
+"""The papers' heuristics, as policies that place one chain at a time. See docs/heuristics.md."""
 
 from collections.abc import Callable, Mapping
 from functools import partial

@@ -13,7 +13,7 @@ from nfvpear.optimizer.baselines.placer import Placer, Segment
 from nfvpear.optimizer.chains import Step, VirtualLink
 from nfvpear.optimizer.costs import Costs
 from nfvpear.optimizer.solution import Embedding, Solution
-from nfvpear.optimizer.topology import Path
+from nfvpear.optimizer.topology import Array, Path
 
 MOST_PATHS = 16
 A_HOP_MS = 1e-7
@@ -44,12 +44,9 @@ def running_else_most_room(solution: Solution, step: Step, npop: int) -> float:
 class PathWalk:
     def __init__(self, rule: Rule, placer: Placer, costs: Costs) -> None:
         """The rule is the same under any objective."""
-        self._rule, self._placer, self._solution, self._topology = (
-            rule,
-            placer,
-            placer.solution,
-            placer.topology,
-        )
+        self._rule, self._placer = rule, placer
+        self._solution, self._topology = placer.solution, placer.topology
+        self._trees: dict[int, Array] = {}
         self._npops_at: defaultdict[int, list[int]] = defaultdict(list)
         for npop, switch in enumerate(placer.topology.switch_of):
             self._npops_at[switch].append(npop)
@@ -62,40 +59,47 @@ class PathWalk:
 
     def place(self, embedding: Embedding, segment: Segment) -> bool:
         placer, links = self._placer, embedding.variant.links
-        narrowest, time_left = (
-            min((links[k] for k in segment.links), key=lambda link: link.rate),
-            placer.time_left(embedding, segment.line),
-        )
-        for path in islice(self.shortest_first(narrowest, segment.start, segment.end), MOST_PATHS):
+        narrowest = min((links[k] for k in segment.links), key=lambda link: link.rate)
+        time_left = placer.time_left(embedding, segment.line)
+        steps = [embedding.variant.steps[k] for k in segment.steps]
+        for number, path in enumerate(
+            islice(self.shortest_first(narrowest, segment.start, segment.end), MOST_PATHS)
+        ):
             if self._topology.delay_of(path) > time_left:
                 break
             # Going back and forth may take too long or fill a link. Then the steps follow the path's order.
             for in_order in (False, True):
                 if placer.trying(embedding, segment, partial(self._fill, embedding, segment, path, in_order)):
                     return True
-            if not all(self._fits_somewhere(embedding.variant.steps[k]) for k in segment.steps):
+            if not number and not all(map(self._fits_somewhere, steps)):
                 break
             placer.problem.clock.check()
         return False
 
     def shortest_first(self, link: VirtualLink, start: int, end: int) -> Iterator[Path]:
         """All simple paths over the links that have room, by delay."""
-        arc_between, delay, has_room = (
-            self._topology.arc_between,
-            self._topology.delay,
-            self._solution.links.has_room,
-        )
+        topology, links = self._topology, self._solution.links
+        # Most chains take the first, which needs no search of its own.
+        if start not in self._trees:
+            self._trees[start] = topology.shortest(topology.delays + A_HOP_MS, start, trees=True)[1]
+        if (first := topology.tree_path(self._trees[start], start, end)) is None:
+            return
+        if links.fits(link, first):
+            yield first
+        arc_between, delay = topology.arc_between, topology.delay
 
         def length(u: int, v: int, _: object) -> float | None:
-            return delay[arc] + A_HOP_MS if has_room(link, arc := arc_between[u, v]) else None
+            return delay[arc] + A_HOP_MS if links.has_room(link, arc := arc_between[u, v]) else None
 
         with suppress(nx.NetworkXNoPath):
             for switches in nx.shortest_simple_paths(self._graph, start, end, length):
-                yield tuple([arc_between[ends] for ends in pairwise(switches)])
+                if (path := tuple([arc_between[ends] for ends in pairwise(switches)])) != first:
+                    yield path
 
     def _fits_somewhere(self, step: Step) -> bool:
-        npops = self._placer.problem.npops_of(step)
-        return any(self._solution.assigner.prices(step, (npop,))[0] < math.inf for npop in npops)
+        placer, prices = self._placer, self._solution.assigner.prices
+        npops = placer.problem.npops_of(step)
+        return any(placer.has_cpu(step, npop) and prices(step, (npop,))[0] < math.inf for npop in npops)
 
     def _fill(self, embedding: Embedding, segment: Segment, path: Path, in_order: bool) -> bool:
         switches = [segment.start, *[self._topology.head[arc] for arc in path]]

@@ -8,7 +8,7 @@ from nfvpear.optimizer.baselines.placer import Placer, Segment
 from nfvpear.optimizer.costs import Costs
 from nfvpear.optimizer.solution import Embedding
 from nfvpear.optimizer.tolerance import STRETCH
-from nfvpear.optimizer.topology import Array
+from nfvpear.optimizer.topology import Array, Path
 
 MARGIN = 0.1
 """Added to the highest stress, so that the most stressed link or N-PoP is dear but not ruled out."""
@@ -44,17 +44,10 @@ class Masrn:
         topology, variant = self._topology, embedding.variant
         for link in variant.links[segment.links.start : segment.links.stop]:
             start, end = variant.ends(link, embedding.npops, topology.switch_of)
-            path = (
-                topology.tree_path(
-                    topology.shortest(
-                        lengths + self._solution.links.surcharges(link, link.rate), start, trees=True
-                    )[1],
-                    start,
-                    end,
-                )
-                if start != end
-                else ()
-            )
+            path: Path | None = ()
+            if start != end:
+                usable = lengths + self._solution.links.surcharges(link, link.rate)
+                path = topology.tree_path(topology.shortest(usable, start, trees=True)[1], start, end)
             if path is None or not self._solution.add_path(embedding, path):
                 return False
         return True
@@ -76,10 +69,8 @@ class Masrn:
             self._placer.problem.clock.check()
             near, from_last = topology.fastest(last), topology.shortest(usable, last)
             cluster = (to_end if lengths is None else cluster) + from_last
-            distance, most_ms = (
-                cluster.round(9).tolist(),
-                links[segment.links.start + k - segment.steps.start].max_delay,
-            )
+            distance = cluster.round(9).tolist()
+            most_ms = links[segment.links.start + k - segment.steps.start].max_delay
             in_reach = [
                 npop
                 for npop in npops

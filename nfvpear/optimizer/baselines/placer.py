@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
 from typing import NamedTuple, Protocol
 
-from nfvpear.optimizer.chains import Request, Variant
+from nfvpear.optimizer.chains import Request, Step, Variant
 from nfvpear.optimizer.costs import Costs
 from nfvpear.optimizer.problem import Problem
 from nfvpear.optimizer.routing import Router
@@ -83,7 +83,14 @@ class Placer:
         )
 
     def add_step(self, embedding: Embedding, npop: int) -> bool:
-        return self.solution.add_step(embedding, npop, alone=self._alone)
+        step = embedding.variant.steps[len(embedding.npops)]
+        return self.has_cpu(step, npop) and self.solution.add_step(embedding, npop, alone=self._alone)
+
+    def has_cpu(self, step: Step, npop: int) -> bool:
+        """A full N-PoP is ruled out here in a tenth of the time that a quote takes."""
+        pools = self.solution.pools
+        pool = pools.of[step.function][npop]
+        return step.cpu + pool.all_cpu <= self.problem.stretch * (pools.reach(npop) + pool.option.cpu)
 
     def add_paths(self, embedding: Embedding, up_to: int, *, as_before: bool = False) -> bool:
         """The fastest over the links that have room."""

@@ -68,19 +68,15 @@ class Viterbi:
     ) -> list[int] | None:
         """An N-PoP for each of the segment's steps."""
         variant, pools, topology = embedding.variant, self._solution.pools, self._topology
-        time_left, home = (
-            self._placer.time_left(embedding, segment.line),
-            np.asarray(topology.fastest(segment.end)),
-        )
+        time_left = self._placer.time_left(embedding, segment.line)
+        home = np.asarray(topology.fastest(segment.end))
         is_restricted = bool(self._placer.problem.using(Constraint.allows_npop))
         # For each trail: its cost, its delay, its last switch, its N-PoPs, and the cpu that it adds on each.
         paid, waited, at = np.zeros(1), np.zeros(1), np.array([segment.start])
         trails, taken = np.empty((1, 0), dtype=np.intp), np.empty((1, 0))
         for stage, number in enumerate(segment.links):
-            link, step = (
-                variant.links[number],
-                None if number == segment.links[-1] else variant.steps[segment.steps[stage]],
-            )
+            link = variant.links[number]
+            step = None if number == segment.links[-1] else variant.steps[segment.steps[stage]]
             npops, prices, cpu = self._nodes(costs, step, [n for k, n in struck if k == stage])
             if not len(prices):
                 return None
@@ -92,29 +88,21 @@ class Viterbi:
                 return trails[totals.argmin()].tolist() if totals.min() < math.inf else None
             beside = trails[:, :, None] == npops
             if costs.npop:
-                totals += np.where(
-                    np.array(pools.count_on)[npops], 0, np.array(costs.npop)[npops]
-                ) * ~beside.any(axis=1)
+                waking = np.where(np.array(pools.count_on)[npops], 0, np.array(costs.npop)[npops])
+                totals += waking * ~beside.any(axis=1)
             if all(variant.steps[k].function != step.function for k in range(step.index)):
-                totals[(beside * taken[:, :, None]).sum(axis=1) + cpu > np.array(pools.free)[npops]] = (
-                    math.inf
-                )
+                wanted = (beside * taken[:, :, None]).sum(axis=1) + cpu
+                totals[wanted > np.array(pools.free)[npops]] = math.inf
             for (trail, node), total in np.ndenumerate(totals) if is_restricted else ():
                 if total < math.inf and not self._solution.allows_npop(
-                    variant, [*embedding.npops, *trails[trail].tolist()], npops[node]
+                    variant, [*embedding.npops, *trails[trail].tolist()], int(npops[node])
                 ):
                     totals[trail, node] = math.inf
             nodes = np.flatnonzero(totals.min(axis=0) < math.inf)
             best = totals.argmin(axis=0)[nodes]
-            paid, waited, at = (
-                totals[best, nodes] + prices[nodes],
-                waited[best] + delays[best, nodes],
-                ends[nodes],
-            )
-            trails, taken = (
-                np.column_stack((trails[best], npops[nodes])),
-                np.column_stack((taken[best], cpu[nodes])),
-            )
+            paid, waited = totals[best, nodes] + prices[nodes], waited[best] + delays[best, nodes]
+            trails, at = np.column_stack((trails[best], npops[nodes])), ends[nodes]
+            taken = np.column_stack((taken[best], cpu[nodes]))
             if not len(nodes):
                 break
         return None
@@ -123,16 +111,33 @@ class Viterbi:
         """The N-PoPs that can take the step, with its price and the cpu that it adds on each."""
         if step is None:
             return np.zeros(1, dtype=np.intp), np.zeros(1), np.zeros(1)
-        self._placer.problem.clock.check()
-        pools, quote_on, found = self._solution.pools.of[step.function], self._solution.assigner.quote, []
-        function = self._placer.problem.functions[step.function]
-        a_start = costs.instance + costs.start + costs.start_of.get(function.name, 0)
-        for npop in self._placer.problem.npops_of(step):
-            if npop not in struck and (quote := quote_on(step, pools[npop])):
-                started = sum([not instance.size for instance, _, _ in quote.offer or ()])
-                found.append((npop, started * a_start + max(0, costs.of_cpu(npop)) * quote.cost, quote.cost))
+        problem, pools, found = self._placer.problem, self._solution.pools, []
+        problem.clock.check()
+        a_start = costs.instance + costs.start + costs.start_of.get(problem.functions[step.function].name, 0)
+        # Most N-PoPs of a large network run nothing, and those of one size then make the same offer.
+        are_alike = not problem.using(Constraint.allows_sizes) and not problem.using(Constraint.allows_share)
+        offers: dict[float, tuple[int, float] | None] = {}
+        for npop in problem.npops_of(step):
+            if npop in struck:
+                continue
+            if not are_alike or pools.count_on[npop] or (npop, step.function) in problem.old_instances:
+                offer = self._offer(step, npop)
+            elif (room := pools.free[npop]) in offers:
+                offer = offers[room]
+            else:
+                offer = offers[room] = self._offer(step, npop)
+            if offer:
+                started, added = offer
+                found.append((npop, started * a_start + max(0, costs.of_cpu(npop)) * added, added))
         npops, prices, cpu = np.reshape(found, (-1, 3)).T
         return npops.astype(np.intp), prices, cpu
+
+    def _offer(self, step: Step, npop: int) -> tuple[int, float] | None:
+        """The instances that the step would start there, and the cpu that it would add."""
+        if not self._placer.has_cpu(step, npop):
+            return None
+        quote = self._solution.assigner.quote(step, self._solution.pools.of[step.function][npop])
+        return quote and (sum([not instance.size for instance, _, _ in quote.offer or ()]), quote.cost)
 
     def _edges(
         self, costs: Costs, link: VirtualLink, step: Step | None, stages: int, starts: Array, ends: Array
@@ -146,7 +151,7 @@ class Viterbi:
             self._placer.problem.clock.check()
             delays = topology.shortest(topology.delays + barred, part := missing[first : first + 16])
             longer, parents = topology.shortest(topology.delays + barred + A_HOP_MS, part, trees=True)
-            hops = np.where(delays < math.inf, np.round((longer - np.minimum(delays, 1e300)) / A_HOP_MS), 0)
+            hops = np.round((np.minimum(longer, 1e100) - np.minimum(delays, 1e100)) / A_HOP_MS)
             self._rows |= dict(zip(part, zip(delays, hops, parents, strict=True), strict=True))
         rows = [self._rows[start] for start in starts.tolist()]
         delays, hops = (np.array([row[k][ends] for row in rows]) for k in (0, 1))
