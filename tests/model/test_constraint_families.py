@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 import pytest
-from nfvpear.model.features import FEATURES, features
 from support.diamond import chain, diamond, placed, route
 
 from nfvpear import check
-from nfvpear.model.checker import BY_FEATURE
+from nfvpear.model.checker.rule import RULES
+from nfvpear.model.keys import keys_in_use
 
 FG = chain(through="fg")
 TOGETHER, APART = placed(route("ab fB2 b gB2 bd")), placed(route("ab fB2 bdc gC2 cd"))
@@ -23,6 +23,12 @@ def memory(amount):
     return {"resources": {"memory": amount}}
 
 
+def within(*bounds, through="fg"):
+    """Steps, each with its `max_delay_ms`."""
+    return {"through": [{"function": f, "max_delay_ms": ms} for f, ms in zip(through, bounds, strict=False)]}
+
+
+BRANCH_TO_G = placed(route(branches=[route("bdc gC2 c")]))
 VALID = {
     "resources": (diamond(FG, f=memory(3), g=memory(5), b=memory(8)), TOGETHER),
     "a size's own resources": (
@@ -64,10 +70,18 @@ VALID = {
         diamond(chain(cpu=0, mbps=24), f={"seconds_per_packet": 0.001}),
         placed(),
     ),
+    "each step's delay: 1, then 1 + 2": (diamond(chain() | within(1, 3)), APART),
+    "a step's delay leaves out processing": (diamond(chain() | within(1, 0), f={"delay_ms": 5}), TOGETHER),
+    "a step's bound goes with it to another place": (diamond(chain(order=[]) | within(0, 1)), SWAPPED),
+    "a branch's step counts from the fork": (
+        diamond(chain(branches=[{"to": "c"} | within(3, through="g")])),
+        BRANCH_TO_G,
+    ),
     "a stored split of a stateful step": (diamond(f={"stateful": True}), placed(route("ab fB2+fB2' bd"))),
 }
 FAULTY = {
     "take 8 memory of 7": (diamond(FG, f=memory(3), g=memory(5), b=memory(7)), TOGETHER),
+    "take 2 memory of 1": (diamond(f={"sizes": [{"cpu": 2} | memory(2)]}, b=memory(1)), placed()),
     "take 3 memory of 0": (diamond(f=memory(3), c=memory(7)), placed()),
     "switching takes 8.2 cpu and instances 2, of 10": (diamond(b={"switching_cpu_per_mbps": 0.41}), placed()),
     "switching takes 16 cpu": (diamond(chain(symmetric=True), b={"switching_cpu_per_mbps": 0.4}), placed()),
@@ -92,6 +106,16 @@ FAULTY = {
     "cross f before g": (diamond(FG), SWAPPED),
     "takes 6 ms; max_delay_ms is 3": (diamond(chain(max_delay_ms=3), chain("y"), f=PIECES), SHARED),
     "takes 4 ms; max_delay_ms is 3": (diamond(chain(branches=TO_C, max_delay_ms=3)), FORKED),
+    "takes 1 ms to step 0, whose max_delay_ms is 0.9": (diamond(chain() | within(0.9, 3)), APART),
+    "takes 3 ms to step 1, whose max_delay_ms is 2.9": (diamond(chain() | within(1, 2.9)), APART),
+    "to step 0, whose max_delay_ms is 0": (diamond(chain(order=[]) | within(1, 0)), SWAPPED),
+    "to step 1, whose max_delay_ms is 2": (
+        diamond(chain(branches=[{"to": "c"} | within(2, through="g")])),
+        BRANCH_TO_G,
+    ),
+    "whose max_delay_ms is 0.5": (diamond(chain(max_delay_ms=1, penalty_per_ms=1) | within(0.5)), placed()),
+    "f is not allowed on C": (diamond(f={"only_on": ["B"]}), placed(route("ac fC2 cd"))),
+    "max_instances is 1": (diamond(chain(), chain("y"), f={"max_instances": 1}), SEPARATE),
     "needs 1 branches": (diamond(chain(branches=TO_C)), placed()),
     "needs 0 branches": (diamond(), FORKED),
     "path 2 is no simple path from b to c": (
@@ -116,10 +140,10 @@ def test_one_fault(fault):
     assert fault in found
 
 
-def test_each_feature_is_found_by_name():
-    used = set().union(*(features(scenario) for scenario, _ in FAULTY.values()))
-    assert used | features(diamond(chain(frozen=True))) == FEATURES >= BY_FEATURE.keys()
-    assert features(diamond()) == set()
+def test_every_key_that_has_a_rule_is_tried_here():
+    used = set().union(*(keys_in_use(scenario) for scenario, _ in FAULTY.values()))
+    assert {key for rule in RULES for key in rule.keys} - used == {"chain.frozen", "function.stateful"}
+    assert keys_in_use(diamond(chain(frozen=True))) - keys_in_use(diamond()) == {"chain.frozen"}
 
 
 @pytest.mark.parametrize("text", ["ac fC2 cd", "acdb fB2 bd", "ab fB2' bd", "ab fB2+fB2' bd"])

@@ -6,6 +6,7 @@ from support.scenarios import chain, line, line_data, links, placement_data
 
 import nfvpear
 from nfvpear import bundled
+from nfvpear.files.schema import scenario_schema
 from nfvpear.files.typed import build_scenario
 from nfvpear.model.wiring import datapath_ids, wired, wiring_gaps
 
@@ -14,6 +15,25 @@ def load(tmp_path, content, name="scenario.yaml"):
     path = tmp_path / name
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
     return nfvpear.load_scenario(path)
+
+
+def bounded(ms, key="max_delay_ms"):
+    return {"chains": [chain() | {"through": [{"function": "firewall", key: ms}]}]}
+
+
+@pytest.mark.parametrize(("written", "ms"), [(0, 0), (2.5, 2.5), ("2.5", 2.5), (None, None)])
+@pytest.mark.parametrize(("name", "dump"), [("a.yaml", yaml.safe_dump), ("a.json", json.dumps)])
+def test_a_steps_delay_bound_survives_saving(tmp_path, written, ms, name, dump):
+    scenario = load(tmp_path, dump(line_data(**bounded(written))), name)
+    assert scenario.chains[0].through[0].max_delay_ms == ms
+    assert load(tmp_path, json.dumps(scenario.to_dict()), "saved.json") == scenario
+
+
+def test_the_schema_describes_a_steps_delay_bound():
+    assert (
+        "from the stop before"
+        in scenario_schema()["$defs"]["Step"]["properties"]["max_delay_ms"]["description"]
+    )
 
 
 def test_defaults():
@@ -99,6 +119,11 @@ def test_bundled_scenarios_round_trip_and_fit(path):
             "match.src_ip: '10/33' is no IPv4 or IPv6 address or prefix",
         ),
         ({"chains": [chain(penalty_per_ms=1)]}, "chains[0].penalty_per_ms: needs a max_delay_ms"),
+        (bounded(-1), "chains[0].through[0].max_delay_ms: must be greater than or equal to 0, not -1"),
+        (bounded("soon"), "chains[0].through[0].max_delay_ms: must be a number, not 'soon'"),
+        (bounded(True), "chains[0].through[0].max_delay_ms: must be a number, not True"),
+        (bounded(float("inf")), "chains[0].through[0].max_delay_ms: must be a finite number"),
+        (bounded(1, "max_delay"), "through[0].max_delay: is no known key (did you mean 'max_delay_ms'?)"),
         ({"chains": [{"id": "web"}]}, "chains[0].from: is required"),
         ({"weights": {"phi": 0}}, "weights.phi: must be greater than 0"),
     ],

@@ -21,7 +21,7 @@ PIECES = [{"ms_per_mbps": 0.1}, {"base_ms": -2, "ms_per_mbps": 0.3}]
 
 def tiny(seed):
     """Three switches, two N-PoPs, two functions and three steps in all."""
-    rng = random.Random(seed)
+    rng, bounds = random.Random(seed), random.Random(f"step bounds {seed}")
     odds = rng.choice((0.1, 0.2, 0.3))
 
     def sometimes(row, **keys):
@@ -50,6 +50,9 @@ def tiny(seed):
     chains = []
     for number, length in enumerate(rng.choice(((2, 1), (2, 1), (1, 1, 1), (3,), (1, 1)))):
         steps = [{"function": rng.choice("fg"), "cpu": rng.choice((0, 0.4, 0.7, 1))} for _ in range(length)]
+        for step in steps:
+            if bounds.random() < odds:
+                step["max_delay_ms"] = bounds.randint(0, 3)
         chain = {"id": f"c{number}", "from": rng.choice(SWITCHES), "to": rng.choice(SWITCHES)}
         chain |= {"bandwidth_mbps": rng.choice((5, 10, 15)), "through": steps}
         chain = sometimes(

@@ -9,7 +9,7 @@ from nfvpear.files.typed import build_scenario
 
 
 def featured(seed):
-    rng = random.Random(seed)
+    rng, bounds = random.Random(seed), random.Random(f"step bounds {seed}")
     data = random_cases.small(seed)[0].to_dict()
     odds = rng.choice((0.1, 0.3))
 
@@ -27,6 +27,9 @@ def featured(seed):
         sometimes(function, seconds_per_packet=0.004, stateful=True, deploy_cost=1)
     for chain in data["chains"]:
         sometimes(chain, frozen=True, simple_route=True, min_npops=min(2, len(chain["through"])))
+        for step in chain["through"]:
+            if bounds.random() < odds / 2:
+                step["max_delay_ms"] = bounds.randint(0, 6)
         if steps := chain["through"]:
             branch = {"to": rng.choice(data["switches"]), "after": rng.randint(1, len(steps))}
             sometimes(branch, through=steps[:1], share=0.25)
