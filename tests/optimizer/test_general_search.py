@@ -1,4 +1,4 @@
-"""The general solver on cases too large to try out: limits, stops, bounds, and quiet re-plans."""
+"""The search on cases too large to try out: limits, stops, bounds, and quiet re-plans."""
 
 import random
 import signal
@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import pytest
 from featured_cases import featured, shaken
-from nfvpear.optimizer.general import schedule
 
 from nfvpear import solve
 from nfvpear.model.chain import Branch, Pin
 from nfvpear.model.scores import score
 from nfvpear.optimizer import clock
+from nfvpear.optimizer.exact import proof
 from nfvpear.optimizer.options import OBJECTIVES, Options
 from nfvpear.optimizer.solve import optimize
 from nfvpear.research.experiments.workloads import nfv_pear, vnf_op, vnf_pr
@@ -26,7 +26,7 @@ def test_the_search_alone_is_valid_and_its_floor_is_under_the_optimum(seed, monk
     previous = solve(featured(seed), objective=rng.choice(OBJECTIVES), time_limit=0.2)
     scenario = shaken(featured(seed), rng)
     full = solve(scenario, previous, objective, time_limit=2)
-    monkeypatch.setattr(schedule, "MOST_VARIABLES", -1)
+    monkeypatch.setattr(proof, "MOST_VARIABLES", -1)
     alone = solve(scenario, previous, objective, time_limit=0.2)
 
     assert alone.objective == pytest.approx(score(objective, scenario, alone, previous), abs=1e-6)

@@ -1,25 +1,26 @@
 """`auto` against brute force and against `literal`, on seeded scenarios that use every key."""
 
+import math
 from dataclasses import replace
 
 import brute_force
 import pytest
 import random_cases
-from nfvpear.optimizer.plain import proof
-from nfvpear.optimizer.plain.bound import pruning
-from nfvpear.optimizer.plain.bound.chain_costs import AllChains, ChainCosts, Network
-from nfvpear.optimizer.plain.bound.lagrangian import Lagrangian
-from nfvpear.optimizer.plain.exact.refinement import Refinement
-from nfvpear.optimizer.plain.literal import solve_literally
-from nfvpear.optimizer.plain.local.search import LocalSearch
-from nfvpear.optimizer.plain.workspace import Workspace
 
 from nfvpear.model.checker import check
 from nfvpear.model.cost import pear_cost
 from nfvpear.model.scenario import Weights
+from nfvpear.optimizer.bounds import pruning
+from nfvpear.optimizer.bounds.lagrangian import Lagrangian
 from nfvpear.optimizer.clock import Clock
+from nfvpear.optimizer.costs import Ceilings
+from nfvpear.optimizer.exact import proof
+from nfvpear.optimizer.exact.literal import solve_literally
+from nfvpear.optimizer.incumbent import Incumbent
+from nfvpear.optimizer.objectives import OBJECTIVES
 from nfvpear.optimizer.options import Options
 from nfvpear.optimizer.problem import Problem
+from nfvpear.optimizer.search.lns import Search
 from nfvpear.optimizer.solve import optimize
 from nfvpear.research.experiments.workloads import nfv_pear as workloads
 
@@ -46,17 +47,18 @@ def solved(scenario, previous, chain_weights, algorithm="auto"):
 
 def leave_it_to_the_proof(monkeypatch, *, links_bind, flows):
     """Tiny cases are otherwise settled by local search, and never reach the bound or the pruning."""
-    start = Refinement.__init__
+    start = proof.Prover.__init__
 
     def refined(self, *arguments):
         start(self, *arguments)
-        self.links_bind = links_bind
+        assert self._routed is False
+        self._routed = links_bind
 
-    monkeypatch.setattr(Refinement, "__init__", refined)
-    monkeypatch.setattr(LocalSearch, "improve", lambda *_: None)
+    monkeypatch.setattr(proof.Prover, "__init__", refined)
+    monkeypatch.setattr(Search, "improve", lambda *_, **__: None)
     monkeypatch.setattr(proof, "FEW_COLUMNS", -1000)
     if flows:
-        monkeypatch.setattr(pruning, "MOST_COLUMNS_A_CHAIN", 1)
+        monkeypatch.setattr(pruning, "MOST_COLUMNS", 1)
 
 
 @pytest.mark.parametrize("seed", range(240))
@@ -104,23 +106,25 @@ def test_pruning_loses_nothing_on_surges(family, seed, weights):
 @pytest.mark.parametrize("seed", range(100, 160))
 def test_the_bound_holds_and_keeps_the_optimum_whatever_it_aims_at(seed):
     scenario, previous, chain_weights = (random_cases.tiny if seed % 4 else random_cases.small)(seed)
-    space = Workspace(Problem(scenario, previous, chain_weights), Clock(120), seed)
-    solve_literally(space)
-    best, network = space.best, Network(space.problem, space.distances)
-    quotas = best.admitted()
-    chains = [ChainCosts(network, demand) for demand in space.problem.demands if quotas[demand.rank]]
-    lagrangian = Lagrangian(network, AllChains(chains), quotas)
-    lagrangian.toll_links()
-    lagrangian.ascend(40, best.score.cost + 2, float("inf"), space.clock)
+    problem = Problem(scenario, previous, Options(chain_weights=chain_weights), Clock(120))
+    problem.read_chains()
+    pear = OBJECTIVES["pear"]
+    best = Incumbent(problem, pear.costs(scenario), pear.ties(scenario), Ceilings())
+    solve_literally(best)
+    assert best.optimal
+    lagrangian = Lagrangian(best)
+    lagrangian.price_links()
+    lagrangian.ascend(40, best.value + 2, math.inf)
 
-    slack = best.score.cost - lagrangian.best.bound
+    slack = best.value - lagrangian.best.bound
     assert slack >= -1e-7
-    for choices in pruning.Pruning(network, lagrangian, slack, space.clock).chains:
-        if walk := best.plan.walks[choices.demand.index]:
-            corridor, walks = choices.corridor(float("inf")), choices.walks(float("inf"))
-            assert all(site in sites for site, sites in zip(walk.sites, corridor.sites, strict=True))
-            assert all(set(leg) <= set(arcs) for leg, arcs in zip(walk.legs, corridor.arcs, strict=True))
-            assert walks is None or walk in walks
+    for choices in pruning.Pruning(lagrangian, slack, 1e-7).chains:
+        if embedding := best.snapshot.embeddings[choices.request.index]:
+            _, npops, _, paths = embedding
+            corridor, routes = choices.corridor(math.inf, routed=True), choices.routes(math.inf)
+            assert all(npop in kept for npop, kept in zip(npops, corridor.npops, strict=True))
+            assert all(set(path) <= set(arcs) for path, arcs in zip(paths, corridor.arcs, strict=True))
+            assert routes is None or (npops, paths) in [(list(r.npops), list(r.paths)) for r in routes]
 
 
 @pytest.mark.parametrize("polls", [0, 1, 3, 10, 30, 100])

@@ -14,17 +14,16 @@ from pathlib import Path
 
 import networkx as nx
 import pytest
-from nfvpear.optimizer.distances import FAR, Distances
-from nfvpear.optimizer.plain import solver as entry
 from tiny_scenarios import chain, line
 
 from nfvpear import InputError, NfvpearError, check, load_placement, load_scenario, solve
 from nfvpear.model.cost import pear_cost
 from nfvpear.model.scenario import Link, Scenario
 from nfvpear.optimizer import clock as clocks
+from nfvpear.optimizer.naming import Namer
 from nfvpear.optimizer.options import Options
-from nfvpear.optimizer.problem import Problem
 from nfvpear.optimizer.solve import optimize
+from nfvpear.optimizer.topology import FAR, Topology
 from nfvpear.research.experiments.workloads import nfv_pear as workloads
 
 SHARED = Path(__file__).parents[3] / "shared"
@@ -69,8 +68,8 @@ def test_too_large_a_scenario_is_refused():
 
 
 def test_an_invalid_result_is_never_returned(monkeypatch):
-    assemble = entry.assemble
-    monkeypatch.setattr(entry, "assemble", lambda *arguments: ((), assemble(*arguments)[1]))
+    named = Namer.named
+    monkeypatch.setattr(Namer, "named", lambda *arguments: ((), named(*arguments)[1]))
     with pytest.raises(NfvpearError, match="invalid placement"):
         solve(line(chain("a", 1)))
     assert gc.isenabled()
@@ -176,10 +175,11 @@ def test_spent_licences_are_proven_on_a_large_network(large, ticking):
 def test_hops_agree_with_networkx(graph):
     links = tuple(Link((str(u), str(v)), 1) for u, v in graph.edges)
     scenario = Scenario(switches=tuple(map(str, graph)), links=links, npops=(), functions=())
-    hops = Distances(Problem(scenario), clocks.Clock(NO_HURRY)).hops
+    topology = Topology(scenario, clocks.Clock(NO_HURRY))
     for source in (0, len(graph) // 2, len(graph) - 1):
         lengths = nx.single_source_shortest_path_length(graph, source)
-        assert hops[source].tolist() == [lengths.get(node, FAR) for node in graph]
+        expected = [lengths.get(node, FAR) for node in graph]
+        assert list(topology.hops(source)) == topology.all_hops[source].tolist() == expected
 
 
 @pytest.mark.parametrize(
