@@ -53,7 +53,7 @@ class Auto:
         construct(search, self.changed)
         if len(self.changed) > 1 and self._admission.waiting():
             self._find_obstacles()
-            if len(self._admission.waiting()) > len(self.changed) // 8:
+            if len(self._admission.waiting()) > len(self.changed) // 8 and not self._is_full():
                 self._restart(start)
                 construct(
                     self._search, [each for each in self.changed if not each.obstacle], small_first=True
@@ -138,15 +138,22 @@ class Auto:
     def _admit_quickly(self) -> None:
         """Placing every chain comes before any bound."""
         self._find_obstacles()
-        if (waiting := self._admission.waiting()) and not self._search.inserter.links_bind:
+        waiting = self._admission.waiting()
+        if waiting and not self._is_full() and not self._search.inserter.links_bind:
             self._admission.run(10 * len(waiting), weighted=False)
+
+    def _is_full(self) -> bool:
+        """Whether it is proven, if need be by counting cpu and licences, that no more chains fit."""
+        best, problem = self.best, self._problem
+        if not best.admission_proven:
+            best.admission_proven = problem.is_whole and simple.no_more_fit(problem, best.admitted())
+        return best.admission_proven
 
     def _settle_admission(self, round_: int, effort: int) -> None:
         best = self.best
-        if best.admission_proven:
+        if self._is_full():
             return
-        best.admission_proven = self._problem.is_whole and simple.no_more_fit(self._problem, best.admitted())
-        if not best.admission_proven and self._search.inserter.links_bind:
+        if self._search.inserter.links_bind:
             self._negotiation.run(self._search, 4 * effort)
             best.bound_all(-math.inf)
         if not best.admission_proven:
