@@ -91,7 +91,8 @@ class Pricing:
         self.is_timed = bool((self._most_ms < LARGEST).any() or (self._link_ms < LARGEST).any())
         self._tables = [SizeTable(problem, function) for function in range(len(problem.functions))]
         self._room = np.array(problem.room)
-        self.staying = np.array([self._staying(step) for step in self.steps]).reshape(-1, len(problem.room))
+        staying = [self._staying(step) for step in self.steps]
+        self.staying = np.array(staying).reshape(len(staying), len(problem.room))
         """What each step's N-PoP adds by itself."""
 
         by_length = defaultdict(list)
