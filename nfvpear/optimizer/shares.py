@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 
 from nfvpear.optimizer.chains import Step
+from nfvpear.optimizer.tolerance import STRETCH
 
 Split = dict[int, float]
 """A step's share on each instance that it uses, by the instance's position."""
@@ -134,8 +135,9 @@ def _level(bins: Bins, steps: Sequence[Step]) -> Split | None:
             for most, c, m in loads
         ]
 
-    low, high = 1e-30, FULL
-    if sum(rooms(high)) < 1 - 1e-10:
+    # An instance that is filled to the very limit could be over it when the next plan adds its load up.
+    low, high = 1e-30, next((level for level in (1 / STRETCH, FULL) if sum(rooms(level)) >= 1 - 1e-10), 0)
+    if not high:
         return None
     for _ in range(40 if len(loads) <= 4 else 10):
         middle = (low + high) / 2

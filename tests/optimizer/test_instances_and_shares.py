@@ -122,3 +122,12 @@ def test_solving_again_changes_nothing_and_ids_are_kept_or_new(seed):
     kept = Counter(i.kind for i in first.instances) & Counter(i.kind for i in old)
     assert len(set(first.instances) & set(old)) == kept.total()
     assert not {i.id for i in set(first.instances) - set(old)} & {i.id for i in old}
+
+
+def test_a_pool_that_is_exactly_full_gives_no_share_to_a_full_instance():
+    """A share within the tolerance would be over the limit for the next plan, which would move a chain."""
+    chains = (chain(f"c{n}", cpu, mbps=1) for n, cpu in enumerate([100, *[60] * 5, *[50] * 4]))
+    scenario = line(*chains, npops={"s2": 600}, function={"sizes": [{"cpu": 100}]})
+    placement = solve(scenario)
+    assert min(min(shares(placement, each.id).values()) for each in scenario.chains) > 0.01
+    assert solve(scenario, placement, algorithm="first-fit").chains == placement.chains
