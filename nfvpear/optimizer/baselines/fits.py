@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import cached_property, partial
 from itertools import islice, pairwise
@@ -12,33 +12,38 @@ import networkx as nx
 from nfvpear.optimizer.baselines.placer import Placer, Segment
 from nfvpear.optimizer.chains import Step, VirtualLink
 from nfvpear.optimizer.costs import Costs
-from nfvpear.optimizer.solution import Embedding, Solution
+from nfvpear.optimizer.solution import Embedding
 from nfvpear.optimizer.topology import Array, Path
 
 MOST_PATHS = 16
 A_HOP_MS = 1e-7
 """So that of two paths with the same delay, the one with fewer hops comes first."""
-Rule = Callable[[Solution, Step, int], float]
-"""Ranks an N-PoP for a step. The lowest that has room takes it, and of equals the first on the path."""
+Rule = Callable[[Placer, Step, list[int]], Iterable[int]]
+"""Orders a path's N-PoPs for a step. The first that has room takes it."""
 
 
-def first_fit(solution: Solution, step: Step, npop: int) -> float:
-    return 0
+def first_fit(placer: Placer, step: Step, npops: list[int]) -> Iterable[int]:
+    return npops
 
 
-def best_fit(solution: Solution, step: Step, npop: int) -> float:
-    return round(solution.pools.free[npop], 9)
+def best_fit(placer: Placer, step: Step, npops: list[int]) -> Iterable[int]:
+    free = placer.solution.pools.free
+    return sorted(npops, key=lambda npop: round(free[npop], 9))
 
 
-def worst_fit(solution: Solution, step: Step, npop: int) -> float:
-    return -best_fit(solution, step, npop)
+def worst_fit(placer: Placer, step: Step, npops: list[int]) -> Iterable[int]:
+    free = placer.solution.pools.free
+    return sorted(npops, key=lambda npop: -round(free[npop], 9))
 
 
-def running_else_most_room(solution: Solution, step: Step, npop: int) -> float:
-    pool = solution.pools.of[step.function][npop]
-    quote = solution.assigner.quote(step, pool) if pool.instances else None
-    starts_none = quote and all(instance.size for instance, _, _ in quote.offer or ())
-    return -math.inf if starts_none else worst_fit(solution, step, npop)
+def running_else_most_room(placer: Placer, step: Step, npops: list[int]) -> Iterable[int]:
+    pools = placer.solution.pools.of[step.function]
+    for npop in npops:
+        if (pool := pools.get(npop)) and pool.instances and placer.has_cpu(step, npop):
+            quote = placer.solution.assigner.quote(step, pool)
+            if quote and all(instance.size for instance, _, _ in quote.offer or ()):
+                yield npop
+    yield from worst_fit(placer, step, npops)
 
 
 class PathWalk:
@@ -107,8 +112,8 @@ class PathWalk:
         stops = [0]
         for k in segment.steps:
             npops = [npop for npop in position if not in_order or position[npop] >= stops[-1]]
-            npops.sort(key=partial(self._rule, self._solution, embedding.variant.steps[k]))
-            if not any(self._placer.add_step(embedding, npop) for npop in npops):
+            ranked = self._rule(self._placer, embedding.variant.steps[k], npops)
+            if not any(self._placer.add_step(embedding, npop) for npop in ranked):
                 return False
             stops.append(position[embedding.npops[-1]])
         return all(
