@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from itertools import combinations, pairwise, product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import networkx as nx
 
@@ -102,16 +102,16 @@ def _functions(keys: Collection[str], npops: Sequence[str], rng: random.Random) 
     functions = []
     for name in NAMES:
         per_cpu = rng.uniform(7, 15)
-        sizes = (Size(25), Size(100))
+        sizes = [Size(25), Size(100)]
         if "mbps" in keys:
-            sizes = tuple(
-                Size(cpu, round(cpu * per_cpu * gain, -1)) for cpu, gain in ((25, 1.2), (50, 1.1), (100, 1))
-            )  # type: ignore[assignment]
-        functions.append(
-            Function(name, sizes=sizes, delay_ms=0.5, split="split" not in keys, deploy_cost=0.01)
-        )
+            gains = ((25, 1.2), (50, 1.1), (100, 1))
+            sizes = [Size(cpu, round(cpu * per_cpu * gain, -1)) for cpu, gain in gains]
+        if "resources" in keys and name == NAMES[0]:
+            sizes[-1] = replace(sizes[-1], resources={"memory": 2})
+        split = "split" not in keys
+        functions.append(Function(name, sizes=tuple(sizes), delay_ms=0.5, split=split, deploy_cost=0.01))
     some = tuple(rng.sample(npops, max(1, len(npops) // 3)))
-    changes = {
+    changes: dict[str, dict[int, dict[str, Any]]] = {
         "stateful": {0: {"stateful": True}, 2: {"stateful": True}},
         "free_sizes": {3: {"sizes": ()}, 5: {"sizes": ()}},
         "ratio": {0: {"ratio": 0.8}, 3: {"ratio": 0.5}, 4: {"ratio": 1.25}},
@@ -122,7 +122,7 @@ def _functions(keys: Collection[str], npops: Sequence[str], rng: random.Random) 
         "delay_pieces": {1: {"delay_pieces": (DelayPiece(0.3, 0.001),)}},
     }
     for key in keys:
-        for index, fields in changes.get(key, {}).items():  # type: ignore[attr-defined]
+        for index, fields in changes.get(key, {}).items():
             functions[index] = replace(functions[index], **fields)
     return tuple(functions)
 
@@ -149,7 +149,7 @@ class _Planter:
         self._scenario, self._keys, self._rng = scenario, keys, rng
         self._graph = nx.Graph(link.between for link in scenario.links)
         self._hops = dict(nx.all_pairs_shortest_path_length(self._graph))
-        self._traffic: Counter[tuple[str, str]] = Counter()
+        self._traffic: defaultdict[tuple[str, str], float] = defaultdict(float)
         self._hosts = {
             f.name: [p for p in scenario.npops if f.allowed_on(p.name)] for f in scenario.functions
         }
@@ -220,7 +220,8 @@ class _Planter:
             while (here := path[-1]) != end:
                 nearer = [other for other in self._graph[here] if hops[other] < hops[here]]
                 path.append(min(nearer, key=lambda other: (self._traffic[here, other], self._rng.random())))
-            self._traffic.update(dict.fromkeys(pairwise(path), rate))  # type: ignore[arg-type]
+            for arc in pairwise(path):
+                self._traffic[arc] += rate
             paths.append(tuple(path))
         steps = [PlacedStep(npop.name, {instance_of[chain.id, k]: 1.0}) for k, npop in enumerate(npops)]
         return route_for(chain, steps, paths)
