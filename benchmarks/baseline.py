@@ -4,15 +4,18 @@ import math
 import time
 from typing import NamedTuple
 
-from nfvpear.optimizer.plain.exact.cpsat import Goal, minimise
-from nfvpear.optimizer.plain.exact.formulation import Formulation
-from nfvpear.optimizer.plain.literal import formulate
-from nfvpear.optimizer.plain.plan import ranks
 from ortools.linear_solver import pywraplp  # type: ignore[import-untyped]
 
 from nfvpear.model.placement import Placement
 from nfvpear.model.scenario import Scenario
-from nfvpear.optimizer.clock import Clock
+from nfvpear.optimizer.clock import Clock, OutOfTime
+from nfvpear.optimizer.costs import Ceilings
+from nfvpear.optimizer.exact.literal import formulate
+from nfvpear.optimizer.exact.program import Program, Terms, merged
+from nfvpear.optimizer.exact.solvers import minimise
+from nfvpear.optimizer.incumbent import Incumbent
+from nfvpear.optimizer.objectives import OBJECTIVES
+from nfvpear.optimizer.options import Options
 from nfvpear.optimizer.problem import Problem
 
 SOLVERS = ("SCIP", "CP-SAT", "HiGHS")
@@ -27,34 +30,45 @@ class Baseline(NamedTuple):
 
 def fastest_baseline(scenario: Scenario, previous: Placement | None, cap: float) -> Baseline:
     """Each solver is stopped at the best time so far. Writing the equations down is not timed."""
-    problem = Problem(scenario, previous)
-    model = formulate(problem, Clock(math.inf))
-    model.admit_at_least(ranks(problem.demands))
+    problem, pear = Problem(scenario, previous, Options(), Clock(math.inf)), OBJECTIVES["pear"]
+    problem.read_chains()
+    model = formulate(Incumbent(problem, costs := pear.costs(scenario), pear.ties(scenario), Ceilings()))
+    model.admit_at_least(dict(zip(problem.ranks, problem.by_rank(problem.requests), strict=True)))
+    program, terms = model.program, model.cost(costs)
     best = Baseline(None, cap, None)
     for name in SOLVERS:
-        seconds, cost = _cp_sat(model, best.seconds) if name == "CP-SAT" else _mip(model, name, best.seconds)
+        if name != "CP-SAT":
+            seconds, cost = _mip(program, terms, name, best.seconds)
+        elif program.continuous:
+            continue
+        else:
+            seconds, cost = _cp_sat(program, terms, best.seconds)
         if cost is not None and seconds < best.seconds:
             best = Baseline(name, seconds, round(cost, 6))
     return best
 
 
-def _cp_sat(model: Formulation, cap: float) -> tuple[float, float | None]:
+def _cp_sat(program: Program, terms: Terms, cap: float) -> tuple[float, float | None]:
     clock = Clock(cap)
-    outcome = minimise(model.program, Goal(model.cost()), clock)
+    try:
+        outcome = minimise(program, terms, clock)
+    except OutOfTime:
+        return cap, None
     return clock.elapsed, outcome.bound if outcome.finished else None
 
 
-def _mip(model: Formulation, name: str, cap: float) -> tuple[float, float | None]:
-    if model.program.circuits:
-        raise ValueError("the baseline has the printed equations alone, which need beta <= 1")
+def _mip(program: Program, terms: Terms, name: str, cap: float) -> tuple[float, float | None]:
     solver = pywraplp.Solver.CreateSolver(name.upper())
     solver.SuppressOutput()
-    variables = [solver.IntVar(0, upper, "") for upper in model.program.upper]
-    for row in model.program.rows:
-        constraint = solver.Constraint(-math.inf if row.low is None else row.low, row.high)
-        for variable, coefficient in zip(row.variables, row.coefficients, strict=True):
+    variables = [
+        solver.Var(0, upper, number not in program.continuous, "")
+        for number, upper in enumerate(program.upper)
+    ]
+    for row in program.rows:
+        constraint = solver.Constraint(row.high if row.is_equality else -math.inf, row.high)
+        for variable, coefficient in row.terms.items():
             constraint.SetCoefficient(variables[variable], coefficient)
-    for variable, amount in model.cost():
+    for variable, amount in merged(terms).items():
         solver.Objective().SetCoefficient(variables[variable], amount)
     solver.SetTimeLimit(math.ceil(1000 * cap))
     if name == "HiGHS":
