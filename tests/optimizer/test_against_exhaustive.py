@@ -45,3 +45,15 @@ def test_the_proven_optimum_is_that_of_trying_everything(seed):
         assert reached == rejections
         assert scores[-1] == pytest.approx(least[-1], **CLOSE)
         assert scores[0] <= least[0] + scenario.weights.slack + 1e-5
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_literal_honours_every_key_and_proves_the_same_optimum(seed):
+    scenario, previous, options = situation(seed)
+    auto, literal = (
+        optimize(scenario, previous, replace(options, objective="pear", algorithm=name))
+        for name in ("auto", "literal")
+    )
+    assert auto.status == literal.status == "optimal"
+    assert standing(scenario, previous, literal.route_of) == standing(scenario, previous, auto.route_of)
+    assert literal.objective == pytest.approx(auto.objective, **CLOSE)

@@ -111,5 +111,3 @@ def test_among_equal_answers_the_running_one_stays(first, objective):
 def test_literal_refuses_by_name_what_the_equations_lack():
     with pytest.raises(InputError, match="literal can't honour the objective te"):
         solve(diamond(), objective="te", algorithm="literal")
-    with pytest.raises(InputError, match="literal can't honour simple_route"):
-        solve(diamond(simple_route=True), algorithm="literal")

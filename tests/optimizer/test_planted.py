@@ -12,6 +12,7 @@ from nfvpear.model.checker.rule import RULES
 from nfvpear.model.keys import keys_in_use
 from nfvpear.model.scores import stage_scores
 from nfvpear.model.usage import Usage
+from nfvpear.optimizer.baselines import POLICIES
 from nfvpear.optimizer.options import OBJECTIVES, Options
 from nfvpear.optimizer.solve import optimize
 from nfvpear.research.experiments.workloads.idle import IDLE, with_all_idle, with_spares
@@ -77,6 +78,14 @@ def test_no_bound_exceeds_the_planted_cost(seed):
     bounds = [placement.stages[0].bound] if placement.stages else [placement.bound]
     bounds += [each.bound for each in reports if each.bound is not None and not placement.stages]
     assert max(bounds) <= known[0] + 1e-6 * max(1, abs(known[0]))
+
+
+@pytest.mark.parametrize("algorithm", POLICIES)
+def test_the_heuristics_keep_every_key(algorithm):
+    scenario, _, previous = plant("geant", 40, 12, KEYS, npop_load=0.6, even_links=True)
+    placement = solve(scenario, previous, algorithm=algorithm, time_limit=NO_HURRY)
+    assert check(scenario, placement, previous) == []
+    assert placement.route_of.keys() > previous.route_of.keys()
 
 
 @cache
