@@ -37,11 +37,14 @@ class Auto:
         self._negotiation = Negotiation()
         self._examined: set[Request] = set()
         self.changed: list[Request] = []
+        self.tried_all = False
+        """Whether the first pass came to its end, or was short anyway."""
 
     def construct(self) -> None:
         search, clock, best = self._search, self._problem.clock, self.best
         self.changed = keep_running(search.solution)
         best.offer(search.solution)
+        self.tried_all = len(self.changed) <= FEW_CHAINS
         # Even when reading the input used up the time, a new chain or two deserve one try.
         clock.allow(FIRST_TRY_S + (clock.elapsed if 0 < len(self.changed) <= 2 else 0))
         clock.check()
@@ -51,6 +54,7 @@ class Auto:
             search.aim_at_peak(self._likely_peak(), 4)
         start = search.solution.snapshot()
         construct(search, self.changed)
+        self.tried_all = True
         if len(self.changed) > 1 and self._admission.waiting():
             self._find_obstacles()
             if len(self._admission.waiting()) > len(self.changed) // 8 and not self._is_full():
@@ -91,13 +95,15 @@ class Auto:
             if provable and not best.optimal:
                 before = best.improvements
                 if pruning := self._prover.tighten(round_, links_bind=self._search.inserter.links_bind):
-                    if best.value - best.bound > WIDE_GAP * (best.grain or best.unit / 20):
-                        # No proof is near, and the search gains more than the program would.
-                        self._search.improve(everyone, WIDE_GAP_EFFORT * 2 ** min(round_, 3))
                     self._prover.search(round_, pruning)
                 around = everyone
+                if best.optimal:
+                    return
                 if best.improvements > before or len(everyone) <= FEW_CHAINS:
                     self._restart()
+                if best.value - best.bound > WIDE_GAP * (best.grain or best.unit / 20):
+                    # No proof is near, and the search gains more than the program would.
+                    self._search.improve(everyone, WIDE_GAP_EFFORT * 2 ** min(round_, 3))
             elif best.admission_proven and fruitless > max(
                 FRUITLESS_EFFORT * len(around), LEAST_FRUITLESS_EFFORT
             ):
@@ -112,7 +118,10 @@ class Auto:
             if paths != [link.old for link in variant.links] or npops != [s.old_npop for s in variant.steps]
         ]
         if moved and (best.ties.hop or len(moved) <= FEW_CHAINS):
-            self._restart()
+            solution = self._search.solution
+            is_best = best.found_in is solution and (solution.value, solution.tie) == (best.value, best.tie)
+            if not is_best or solution.journal or solution.links.weight or not solution.pooling:
+                self._restart()
             if best.costs.peak:
                 self._search.solution.links.most_peak = min(best.ceilings.peak, best.value / best.costs.peak)
             self._search.polish(moved)

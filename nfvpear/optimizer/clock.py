@@ -26,6 +26,9 @@ class Clock:
         self.report: Callable[[], None] | None = None
         self._should_stop = should_stop
         self._next_report = self.started + REPORT_EVERY_S
+        self.finishing_s = 0.0
+        """What each placed chain takes after the search: to be named, checked and freed."""
+        self.kept_back = 0.0
 
     @property
     def elapsed(self) -> float:
@@ -33,22 +36,22 @@ class Clock:
 
     @property
     def remaining(self) -> float:
-        return self.deadline - perf_counter()
+        return self.deadline - self.kept_back - perf_counter()
 
     def allow(self, seconds: float) -> None:
         """Moves the deadline, if need be, to that long from now."""
-        self.deadline = max(self.deadline, perf_counter() + seconds)
+        self.deadline = max(self.deadline, perf_counter() + self.kept_back + seconds)
 
-    def keep_back(self, seconds: float) -> None:
-        """Ends the time so much sooner, but by no more than half."""
-        self.deadline = self._limit = self._limit - min(seconds, (self._limit - self.started) / 2)
+    def keep_back(self, chains: float) -> None:
+        """Ends the time soon enough to finish a placement of so many chains."""
+        self.kept_back = max(self.kept_back, chains * self.finishing_s)
 
     @contextmanager
     def overtime(self, until: float) -> Iterator[None]:
         """Lets the block run to that many seconds from the start, and briefly even after a stop."""
         stopped, should_stop, elapsed = self.interrupted, self._should_stop, self.elapsed
         until = min(until, elapsed + AFTER_A_STOP_S) if stopped else until
-        self.deadline = self.started + max(until, elapsed + LEAST_OVERTIME_S)
+        self.deadline, self.kept_back = self.started + max(until, elapsed + LEAST_OVERTIME_S), 0
         self.interrupted, self._should_stop = False, None if stopped else should_stop
         try:
             yield
@@ -57,13 +60,14 @@ class Clock:
 
     def note_improvement(self) -> None:
         if self._patience is not None:
-            self._patient_until = perf_counter() + self._patience
+            self._patient_until = perf_counter() + self._patience + self.kept_back
             self.deadline = min(self._limit, self._patient_until)
 
     @contextmanager
     def part(self, share: float) -> Iterator[None]:
         """Gives the block that share of the time that is left. Running out of it ends only the block."""
-        limit, self._limit = self._limit, perf_counter() + share * (self._limit - perf_counter())
+        limit, now = self._limit, perf_counter() + self.kept_back
+        self._limit = min(limit, now + share * (limit - now))
         self.deadline = min(self.deadline, self._limit)
         try:
             with suppress(OutOfTime):
@@ -79,7 +83,7 @@ class Clock:
             self.report()
         if self._should_stop and self._should_stop():
             self.interrupted = True
-        return self.interrupted or now >= self.deadline
+        return self.interrupted or now >= self.deadline - self.kept_back
 
     def check(self) -> None:
         if self.expired():

@@ -10,12 +10,16 @@ from nfvpear.optimizer.solution import Snapshot, Solution, hop_price, late_price
 PRECISION = 1e-6
 """Costs that are no multiples of a short decimal are proven to this part of the usual price and themselves."""
 
+LEFT_OUT_SAVES = 0.85
+"""Of the time that it takes to finish a chain's part of the placement."""
+
 
 class Incumbent:
     def __init__(self, problem: Problem, costs: Costs, ties: Costs, ceilings: Ceilings) -> None:
         self.problem, self.costs, self.ties, self.ceilings = problem, costs, ties, ceilings
         self.snapshot = Snapshot([None] * len(problem.requests), {}, [])
         self.rejections = problem.by_rank(problem.requests)
+        self.found_in: Solution | None = None
         self.value = self.tie = 0.0
         self.admission_proven = False
         self.bound = -math.inf
@@ -99,6 +103,7 @@ class Incumbent:
         if admits_more or value < self.value - self.tolerance:
             self.improvements += 1
             self.problem.clock.note_improvement()
+        self.found_in = solution
         self.snapshot, self.rejections, self.value, self.tie = (
             solution.snapshot(),
             rejections,
@@ -106,6 +111,7 @@ class Incumbent:
             solution.tie,
         )
         if admits_more:
+            self.problem.clock.keep_back(len(self.problem.requests) - LEFT_OUT_SAVES * sum(rejections))
             self.bound_all(self._bound_of_all)
         return True
 

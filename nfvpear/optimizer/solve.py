@@ -28,8 +28,8 @@ from nfvpear.optimizer.options import Options, Progress
 from nfvpear.optimizer.problem import Problem
 from nfvpear.optimizer.search.insertion import Inserter
 
-FINISHING_S_A_STEP = 22e-6
-"""Kept back from the search, to name the instances and check the placement."""
+FINISHING_BY_READING, MOST_FINISHING_S_A_STEP = 16, 60e-6
+"""To finish a placement takes about so many times as long as to read its chains, on any machine."""
 SEARCH_SHARE, REASONS_SHARE = 0.97, 1.03
 """Of the time limit. Chains that are still to be explained after that get a shorter reason."""
 BEFORE_TIES = 0.97
@@ -56,9 +56,9 @@ def optimize(scenario: Scenario, previous: Placement | None, options: Options) -
     """Like `solve`, with the options that only the project itself uses."""
     limit = float(options.time_limit)
     clock = Clock(SEARCH_SHARE * limit, options.patience, options.should_stop)
-    refuse_if_too_large(scenario, options.algorithm)
-    require_inputs(scenario, options.objective)
     with clock.stopping_on_ctrl_c(), _without_garbage_collection():
+        refuse_if_too_large(scenario, options.algorithm)
+        require_inputs(scenario, options.objective)
         run = _Run(Problem(scenario, previous, options, clock))
         run.search()
         usage = Usage(scenario, run.placement(REASONS_SHARE * limit), previous)
@@ -78,12 +78,15 @@ class _Run:
         self._stages: list[Incumbent] = []
         self._tried: Collection[Request] = ()
         """By a baseline."""
+        self._tried_all = True
         self._is_baseline = problem.options.algorithm in baselines.POLICIES
 
     def search(self) -> None:
         problem, clock, options = self._problem, self._clock, self._options
-        clock.keep_back(FINISHING_S_A_STEP * sum([len(c.all_steps) + 1 for c in problem.scenario.chains]))
+        before = clock.elapsed
         problem.read_chains()
+        most = MOST_FINISHING_S_A_STEP * sum([len(request.first.links) for request in problem.requests])
+        clock.finishing_s = min(FINISHING_BY_READING * (clock.elapsed - before), most) / (len(problem.requests) or 1)
         self._next_stage()
         if on_progress := options.on_progress:
             clock.report = lambda: on_progress(self._progress())
@@ -104,6 +107,7 @@ class _Run:
         clock, auto = self._clock, Auto(self._stages[0])
         with clock.part(1):
             auto.construct()
+        self._tried_all = auto.tried_all
         for later in reversed(range(len(self._names))):
             clock.note_improvement()
             with clock.part(1 / (later + 1) if later else BEFORE_TIES):
@@ -138,7 +142,7 @@ class _Run:
         instances, routes = Namer(problem, resized_keep_ids=self._is_baseline).named(best.snapshot)
         placed = {route.id for route in routes}
         reasons = (
-            self._explain(explain_until - FINISHING_S_A_STEP / 2 * 4 * len(routes))
+            self._explain(explain_until - 0.7 * clock.kept_back)
             if len(placed) < len(problem.scenario.chains)
             else {}
         )
@@ -189,7 +193,8 @@ class _Run:
         found, proven = dict[Request, str](), self._stages[0].admission_proven
         with clock.overtime(until), suppress(OutOfTime):
             inserter = None
-            for request in left_out:
+            # Where the time ran out before each chain had its try, that is the reason.
+            for request in left_out if self._tried_all else ():
                 if not request.obstacle:
                     clock.check()
                     request.obstacle = proven_obstacle(problem, request)
@@ -208,13 +213,13 @@ class _Run:
         for request in left_out:
             if request.obstacle:
                 reasons[request.chain.id] = f"impossible: {request.obstacle}"
-            else:
+            elif self._tried_all:
                 start = (
                     f"{self._options.algorithm} finds no place for it: "
                     if request in self._tried
                     else opening
                 )
-                reasons[request.chain.id] = start + found.get(request, f"it needs {needs(request)}")
+                reasons[request.chain.id] = start + (found.get(request) or f"it needs {needs(request)}")
         return reasons
 
 
@@ -227,4 +232,6 @@ def _without_garbage_collection() -> Iterator[None]:
         yield
     finally:
         if was_on:
+            # Left to itself, the collector might take this moment to go through the whole process.
+            gc.collect(0)
             gc.enable()

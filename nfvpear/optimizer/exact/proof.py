@@ -26,6 +26,8 @@ MOST_CELLS, MOST_STEPS, MOST_STEPS_A_CHAIN = 6_000_000, 1200, 30
 BOUND_STEPS, COLUMNS, EFFORT = 84, 120, 0.25
 """What the first round may spend."""
 STEPS_AT_ONCE = 12
+LINK_PRICING_ROUND = 2
+"""Multipliers on links make each step ten times slower."""
 LEAP = 4
 """Within this multiple of a round's columns it takes all, as only all make a proof."""
 FEW_COLUMNS = 100
@@ -106,7 +108,7 @@ class Prover:
     def tighten(self, round_: int, *, links_bind: bool) -> Pruning | None:
         """Raises the bound until few columns are left. None if it proves the placement by itself."""
         best, lagrangian, steps = self._best, self.lagrangian(), BOUND_STEPS * 2 ** min(round_, 3)
-        if self._routed or (links_bind and round_):
+        if (self._routed or links_bind) and round_ >= LINK_PRICING_ROUND:
             lagrangian.price_links()
         lagrangian.restart(round_)
         while True:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from nfvpear.optimizer.chains import Request
+from nfvpear.optimizer.incumbent import LEFT_OUT_SAVES
 from nfvpear.optimizer.problem import Problem
 from nfvpear.optimizer.search.candidates import Bias
 from nfvpear.optimizer.search.lns import REWARD, Search
@@ -54,6 +55,7 @@ def construct(search: Search, requests: Sequence[Request], *, small_first: bool 
             bias = Bias(max(FIRST_DISCOUNT, 1 - to_come / CHAINS_TO_FILL), 0, reward)
             if inserter.insert(request, bias, care=2 if failures < 20 + number // 20 else 0):
                 problem.clock.note_improvement()
+                problem.clock.keep_back(len(problem.requests) - LEFT_OUT_SAVES * len(solution.left_out))
             else:
                 failures += 1
             solution.commit()
