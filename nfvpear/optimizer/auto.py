@@ -48,7 +48,7 @@ class Auto:
         # Even when reading the input used up the time, a new chain or two deserve one try.
         clock.allow(FIRST_TRY_S + (clock.elapsed if 0 < len(self.changed) <= 2 else 0))
         clock.check()
-        search.solution.pool_steps()
+        search.solution.pool_steps(stoppable=len(self.changed) > 2)
         best.offer(search.solution)
         if best.costs.peak:
             search.aim_at_peak(self._likely_peak(), 4)
@@ -131,7 +131,11 @@ class Auto:
     def _renegotiate(self, effort: int) -> None:
         """Where links are full, no chain can move to a shorter path unless others may be pushed off it."""
         best = self.best
-        if self._search.inserter.links_bind and best.admission_proven and not (best.costs.peak or best.optimal):
+        if (
+            self._search.inserter.links_bind
+            and best.admission_proven
+            and not (best.costs.peak or best.optimal)
+        ):
             self._negotiation.run(self._search, 4 * effort, loosening=effort)
             if self._problem.by_rank(self._search.solution.left_out) > best.rejections:
                 self._restart()

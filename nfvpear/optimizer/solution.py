@@ -304,13 +304,15 @@ class Solution:
             if self.pooling or not instance.pool.table.on_offer:
                 self.assigner.trim(instance)
 
-    def pool_steps(self) -> None:
+    def pool_steps(self, *, stoppable: bool = False) -> None:
         """Pools the steps of each pool that allows it at no cost, and trims the other instances. Commits."""
         pools = self.pools
         for npop, function in self.problem.old_instances:
             pools.of[function][npop]  # Even one with no step may pay to keep.
         for pool in [pool for by_npop in pools.of for pool in by_npop.values()]:
             self.commit()
+            if stoppable:
+                self.problem.clock.check()
             cost = pools.cost
             if not (self._pool_all(pool) and pools.cost <= cost + 1e-12 * abs(cost) and self.complete()):
                 self.rollback()

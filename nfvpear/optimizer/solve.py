@@ -25,7 +25,7 @@ from nfvpear.optimizer.limits import refuse_if_too_large
 from nfvpear.optimizer.naming import Namer
 from nfvpear.optimizer.objectives import OBJECTIVES
 from nfvpear.optimizer.options import Options, Progress
-from nfvpear.optimizer.problem import Problem
+from nfvpear.optimizer.problem import Problem, known_keys
 from nfvpear.optimizer.search.insertion import Inserter
 
 FINISHING_BY_READING, MOST_FINISHING_S_A_STEP = 16, 60e-6
@@ -33,7 +33,9 @@ FINISHING_BY_READING, MOST_FINISHING_S_A_STEP = 16, 60e-6
 SEARCH_SHARE, REASONS_SHARE = 0.97, 1.03
 """Of the time limit. Chains that are still to be explained after that get a shorter reason."""
 BEFORE_TIES = 0.97
-DIGITS = 12
+DIGITS, QUICK_S = 12, 0.005
+
+known_keys()  # Loads the constraints now, and not within the first time limit.
 
 
 def solve(
@@ -86,7 +88,9 @@ class _Run:
         before = clock.elapsed
         problem.read_chains()
         most = MOST_FINISHING_S_A_STEP * sum([len(request.first.links) for request in problem.requests])
-        clock.finishing_s = min(FINISHING_BY_READING * (clock.elapsed - before), most) / (len(problem.requests) or 1)
+        clock.finishing_s = min(FINISHING_BY_READING * (clock.elapsed - before), most) / (
+            len(problem.requests) or 1
+        )
         self._next_stage()
         if on_progress := options.on_progress:
             clock.report = lambda: on_progress(self._progress())
@@ -191,6 +195,7 @@ class _Run:
             if not embedding
         ]
         found, proven = dict[Request, str](), self._stages[0].admission_proven
+        loading = clock.kept_back / 2
         with clock.overtime(until), suppress(OutOfTime):
             inserter = None
             # Where the time ran out before each chain had its try, that is the reason.
@@ -200,6 +205,8 @@ class _Run:
                     request.obstacle = proven_obstacle(problem, request)
                 if not request.obstacle:
                     if inserter is None:
+                        if clock.remaining < loading and loading > QUICK_S:
+                            continue
                         solution = best.solution(best.snapshot)
                         solution.limit(Ceilings())
                         inserter = Inserter(solution, best.unit)

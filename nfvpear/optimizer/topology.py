@@ -63,11 +63,10 @@ class Topology:
     @cached_property
     def neighbours(self) -> list[list[tuple[int, int]]]:
         """For each switch, the switches one hop away and the arcs to them, fastest first."""
-        found: list[list[tuple[int, int]]] = [[] for _ in self.names]
-        tail, head = self.tail, self.head
-        for arc in np.argsort(self.delays, kind="stable").tolist():
-            found[tail[arc]].append((head[arc], arc))
-        return found
+        order = np.lexsort((self.delays, self.tails))
+        pairs = list(zip(self.heads[order].tolist(), order.tolist(), strict=True))
+        ends = np.bincount(self.tails, minlength=self.size).cumsum().tolist()
+        return [pairs[start:end] for start, end in pairwise((0, *ends))]
 
     @cached_property
     def tails(self) -> Array:

@@ -97,7 +97,9 @@ class Inserter:
         plain, paths = prices, LivePaths(self.router, solution.topology, variant) if live else None
         if variant.steps:
             width = WIDE if thorough else WIDTH if solution.topology.delays_are_cheap or not timed else 3
-            npops, prices, plain = self.candidates.priced(variant, bias, width, paths, self._slack, thorough=thorough)
+            npops, prices, plain = self.candidates.priced(
+                variant, bias, width, paths, self._slack, thorough=thorough
+            )
             if not npops:
                 return None
         waking = None
@@ -264,15 +266,15 @@ class _Attempt:
         solution, mark, request = self._solution, self._solution.mark(), plan.variant.request
         if price >= self._best_price:
             return False
-        if (
-            request.soft_delay < math.inf
-            and not plan.timed
-            and solution.delay(embedding) > request.soft_delay
-        ):
-            if solution.topology.delays_are_cheap:
+        if request.soft_delay < math.inf and (late := solution.delay(embedding) - request.soft_delay) > 0:
+            if solution.topology.delays_are_cheap and not plan.timed:
                 self.too_slow, self._tries = True, 0
                 return False
             self._inserter.candidates.timed.add(request)
+            # The plan reckoned with the fastest paths, and these may be others.
+            price += late * (late_price(solution.costs, request) + self._inserter.unit / 1e3) * plan.timed
+            if price >= self._best_price:
+                return False
         if solution.finish(whole := embedding.copy()) and solution.complete():
             if price <= self._good_enough or self._tries <= 0:
                 return True
