@@ -243,7 +243,7 @@ def _holds(pool: Pool, size: float, cpu: float, mbps: float) -> bool:
 
 
 def _is_locked(instance: Instance) -> bool:
-    return any([step.fixed for step in instance.shares])
+    return any(step.fixed for step in instance.shares)
 
 
 def _unused(pool: Pool, size: float, taken: Container[Instance] = ()) -> Instance:

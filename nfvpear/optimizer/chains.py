@@ -47,7 +47,7 @@ class Request:
     @property
     def is_tied(self) -> bool:
         """Whether some step has but one N-PoP to go to."""
-        return any([step.npops is not None and len(step.npops) == 1 for step in self.first.steps])
+        return any(step.npops is not None and len(step.npops) == 1 for step in self.first.steps)
 
 
 @dataclass(slots=True, eq=False)

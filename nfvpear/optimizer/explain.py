@@ -233,7 +233,8 @@ def _on_line(
         return None
     regardless, route = _fastest_route(problem, variant, line, hosts, None)
     if regardless == math.inf:
-        return f"no links lead from {names[request.source]} to {names[variant.links[line.paths[-1]].target]}{by_npops}"
+        target = variant.links[line.paths[-1]].target
+        return f"no links lead from {names[request.source]} to {names[target]}{by_npops}"
     bound = f"max_delay_ms is {request.chain.max_delay_ms or 0:g}"
     if regardless + processing > request.max_delay:
         return f"its shortest route{by_npops} takes {regardless + processing:g} ms; {bound}"
@@ -251,9 +252,10 @@ def _too_far(problem: Problem, variant: Variant, hosts: Sequence[Sequence[int]],
             delays = topology.nearest_delay(reached[link.start])[switches]
             reached[link.end] = switches[delays <= link.max_delay]
             if not len(reached[link.end]):
+                bound = variant.shape.steps[link.end].max_delay_ms
                 return (
-                    f"the nearest N-PoP that {able.replace('have', 'has')} step {link.end} is {delays.min():g} ms from "
-                    f"the stop before it; the step's max_delay_ms is {variant.shape.steps[link.end].max_delay_ms:g}"
+                    f"the nearest N-PoP that {able.replace('have', 'has')} step {link.end} is "
+                    f"{delays.min():g} ms from the stop before it; the step's max_delay_ms is {bound:g}"
                 )
     return None
 

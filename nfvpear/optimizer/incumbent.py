@@ -8,7 +8,8 @@ from nfvpear.optimizer.problem import Problem
 from nfvpear.optimizer.solution import Snapshot, Solution, hop_price, late_price
 
 PRECISION = 1e-6
-"""Costs that are no multiples of a short decimal are proven to this part of the usual price and themselves."""
+"""Costs that are no multiples of a short decimal are proven to this part of the usual price and themselves.
+"""
 
 LEFT_OUT_SAVES = 0.85
 """Of the time that it takes to finish a chain's part of the placement."""

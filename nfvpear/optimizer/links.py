@@ -84,7 +84,7 @@ class Links:
     def has_room(self, link: VirtualLink, arc: int) -> bool:
         rate = link.rate
         if self.overbooking:
-            return rate <= self._capacity[arc]
+            return bool(rate <= self._capacity[arc])
         if rate > self.room[arc] or (link.symmetric and rate > self.room[arc ^ 1]):
             return False
         return (

@@ -102,7 +102,10 @@ class _ByNPop(dict[int, Pool]):
 
 
 class Pools:
-    """A method that returns None or False has changed nothing. Every change goes into the solution's journal."""
+    """A method that returns None or False has changed nothing.
+
+    Every change goes into the solution's journal.
+    """
 
     def __init__(self, solution: Solution) -> None:
         self._solution, self._journal, self._problem = (
@@ -219,7 +222,10 @@ class Pools:
         return True
 
     def resize(self, pool: Pool, need: Need, *, shrinking: bool = False) -> bool:
-        """Gives the pool the best instances for that need. One that is `shrinking` can always keep its fleet."""
+        """Gives the pool the best instances for that need.
+
+        One that is `shrinking` can always keep its fleet.
+        """
         options = self.options_for(pool, need)
         if (resizing := self.resizing(pool, options)) is None:
             if not shrinking:

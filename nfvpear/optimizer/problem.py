@@ -1,4 +1,4 @@
-"""One solve's problem data: the network, the requests, and the constraints that the scenario's keys ask for."""
+"""One solve's problem data: the network, the requests, and the constraints that its keys ask for."""
 
 import math
 from collections import Counter, defaultdict

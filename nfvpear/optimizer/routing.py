@@ -47,8 +47,8 @@ class Router:
     ) -> Path | None:
         most_ms = min(most_ms, link.max_delay)
         if link.fixed is not None or start == end:
-            path = link.fixed or ()
-            return path if self._topology.delay_of(path) <= most_ms else None
+            only = link.fixed or ()
+            return only if self._topology.delay_of(only) <= most_ms else None
         if bars and bars(end, False):
             return None
         guide = None
@@ -95,7 +95,10 @@ class Router:
         return not (bars and is_barred(self._topology, bars, path))
 
     def plain(self, link: VirtualLink, start: int, end: int) -> Path | None:
-        """The old path or one with the fewest hops, where nothing is cheaper. None where it takes a search."""
+        """The old path or one with the fewest hops, where nothing is cheaper.
+
+        None where it takes a search.
+        """
         topology, old = self._topology, link.old
         if self._costs.link_ms:
             return None

@@ -52,7 +52,7 @@ def share_out(
     bins, shares = Bins(limits), {}
     # Whole steps and small ones first: as few as possible then have to move.
     for step in sorted(before, key=lambda step: (len(before[step]), step.cpu, step.mbps)):
-        if all([bins.fullness(position, step, share) <= 1 for position, share in before[step].items()]):
+        if all(bins.fullness(position, step, share) <= 1 for position, share in before[step].items()):
             shares[step] = before[step]
             for position, share in before[step].items():
                 bins.add(position, step, share)

@@ -141,7 +141,7 @@ class Sizer(dict[Need, Options]):
         return self._prices[cpu]
 
     def _fleets(self, spare: Counter[float], cpu_units: int, mbps_units: int) -> Iterator[Sizes]:
-        """Some of the fleets that carry the load: of each size, about as many as needed, as before, or none."""
+        """Some fleets that carry the load: of each size, about as many as needed, as before, or none."""
         table = self.table
         cpu, mbps = cpu_units * table.cpu_unit, mbps_units and mbps_units * table.mbps_unit
         kinds = table.on_offer[::-1] or sorted(spare, reverse=True)
@@ -181,7 +181,10 @@ class Sizer(dict[Need, Options]):
 
 
 def combinations(choices: Sequence[Options], room: float) -> list[tuple[Option, ...]]:
-    """One option for each pool, within the cpu. Best first; each later one takes less cpu or fewer instances."""
+    """One option for each pool, within the cpu.
+
+    Best first; each later one takes less cpu or fewer instances.
+    """
     front: list[tuple[float, float, float, int, tuple[Option, ...]]] = [(0, 0, 0, 0, ())]
     room -= sum([options.least_cpu for options in choices])
     for options in choices:

@@ -1,4 +1,7 @@
-"""A valid placement that is being changed. Its loads and its cost stay up to date, and any change can be undone."""
+"""A valid placement that is being changed.
+
+Its loads and its cost stay up to date, and any change can be undone.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -322,7 +325,7 @@ class Solution:
 
     def _pool_all(self, pool: Pool) -> bool:
         pools, steps = self.pools, list(dict.fromkeys([s for each in pool.instances for s in each.shares]))
-        if not all([step.may_pool for step in steps]):
+        if not all(step.may_pool for step in steps):
             return False
         cpu, mbps = pool.cpu + sum([s.cpu for s in steps]), pool.mbps + sum([s.mbps for s in steps])
         cost = pools.cost

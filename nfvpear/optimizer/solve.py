@@ -5,6 +5,7 @@ import math
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 
 from nfvpear.errors import NfvpearError
 from nfvpear.model import checker
@@ -210,9 +211,7 @@ class _Run:
                         solution = best.solution(best.snapshot)
                         solution.limit(Ceilings())
                         inserter = Inserter(solution, best.unit)
-                    found[request] = obstacle_in(
-                        inserter.solution, request, lambda r, i=inserter: i.insert(r, care=1)
-                    )
+                    found[request] = obstacle_in(inserter.solution, request, partial(inserter.insert, care=1))
         others = " beside the chains that are admitted" if len(left_out) < len(problem.requests) else ""
         when = "before the search was stopped" if clock.interrupted else "in time"
         opening = f"impossible{others}: " if proven else f"not found {when}, though it may be possible: "

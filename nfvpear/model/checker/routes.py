@@ -44,7 +44,8 @@ def step_delay_bounds(usage: Usage) -> Iterator[str]:
         for leg, delay in zip(shape.legs, usage.path_delays(route), strict=True):
             bound = None if leg.end is None else shape.steps[leg.end].max_delay_ms
             if bound is not None and delay > bound + SLACK:
-                yield f"chain {route.id}: takes {delay:g} ms to step {leg.end}, whose max_delay_ms is {bound:g}"
+                takes = f"takes {delay:g} ms to step {leg.end}"
+                yield f"chain {route.id}: {takes}, whose max_delay_ms is {bound:g}"
 
 
 @rule("function.stateful")

@@ -59,7 +59,10 @@ class _Choice(NamedTuple):
 
 
 class WholeKnapsacks:
-    """By dynamic programming over rounded weights. Slot 0 of a table has no instance; 1 + c has room for c."""
+    """By dynamic programming over rounded weights.
+
+    Slot 0 of a table has no instance; 1 + c has room for c.
+    """
 
     def __init__(
         self, loads: Mapping[int, float], capacities: Array, pairs: Sequence[Pair], npops: int

@@ -1,8 +1,9 @@
-"""Separates chains from N-PoPs and links with Lagrange multipliers, and seeks those that give the highest bound.
+"""Separates chains from N-PoPs and links with Lagrange multipliers, and seeks those that give the highest
+bound.
 
-A step pays a multiplier for its N-PoP, and the N-PoP collects it, so they cancel in the cost of any placement.
-Chains and N-PoPs that each choose alone can only do better, and the sum of their best is a lower bound. It is the
-dual of a Dantzig-Wolfe decomposition by chain, and serves every objective.
+A step pays a multiplier for its N-PoP, and the N-PoP collects it, so they cancel in the cost of any
+placement. Chains and N-PoPs that each choose alone can only do better, and the sum of their best is a lower
+bound. It is the dual of a Dantzig-Wolfe decomposition by chain, and serves every objective.
 
 Large products avoid `@`: BLAS would start threads, which on a busy machine makes them a hundred times slower.
 """
@@ -24,7 +25,8 @@ from nfvpear.optimizer.topology import Array
 FIRST_STEP, LAST_STEP, STEP_DECAY = 1.5, 0.03, 0.65
 FIRST_SHARE = 0.8
 STEPS_A_REPRICING = 3
-"""New multipliers on links mean new shortest paths for each virtual link, which cost more than all the rest."""
+"""New multipliers on links mean new shortest paths for each virtual link, which cost more than all the rest.
+"""
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,10 @@ class Dual:
     surcharges: Surcharges | None = None
     fees: Array | None = None
     npop_costs: Array | None = None
-    """Each N-PoP's least cost with fees, less multipliers. None where the bound doesn't come from the divisions."""
+    """Each N-PoP's least cost with fees, less multipliers.
+
+    None where the bound doesn't come from the divisions.
+    """
 
 
 class _Multipliers:

@@ -1,8 +1,9 @@
-"""The links' side of the decomposition: multipliers on their capacity, or under `te` on their part in the peak.
+"""The links' side of the decomposition: multipliers on their capacity, or under `te` on their part in the
+peak.
 
-A path's plain share of a link says little when paths are large: two of 60% exclude each other. So capacity has a
-multiplier for each of several roundings of the shares, under each of which what fits still sums to at most 1
-(dual feasible functions).
+A path's plain share of a link says little when paths are large: two of 60% exclude each other. So capacity
+has a multiplier for each of several roundings of the shares, under each of which what fits still sums to at
+most 1 (dual feasible functions).
 """
 
 import numpy as np
@@ -56,7 +57,7 @@ class SharedPaths:
 
 
 class OwnPaths(SharedPaths):
-    """Each virtual link has its own arc prices: its kept hops, the arcs open to it, and its rounded shares."""
+    """Each virtual link has its own arc prices: by its kept hops, open arcs and rounded shares."""
 
     def __init__(self, pricing: Pricing, most_peak: float) -> None:
         super().__init__(pricing)

@@ -1,8 +1,8 @@
 """The N-PoPs' side of the decomposition: the instances that gain each the most, when steps pay to be on it.
 
-All N-PoPs are solved at once, as the last axis of each table. A *level* is the cpu that a pool's instances take,
-in the unit of which all sizes are multiples, and a *division* is a level for each function. Every rounding
-favours the N-PoP, so the bound holds.
+All N-PoPs are solved at once, as the last axis of each table. A *level* is the cpu that a pool's instances
+take, in the unit of which all sizes are multiples, and a *division* is a level for each function. Every
+rounding favours the N-PoP, so the bound holds.
 """
 
 import math
@@ -86,9 +86,9 @@ class PoolLevels:
         found = np.full((count, len(npops)), math.inf)
         found[0] = 0
         for size in table.function.sizes:
-            step, price = round(size.cpu / unit), prices(size)
+            step, new = round(size.cpu / unit), prices(size)
             for level in range(step, count):
-                np.minimum(found[level], found[level - step] + price, out=found[level])
+                np.minimum(found[level], found[level - step] + new, out=found[level])
         if not table.on_offer:
             whole, fixed = round(1 / unit), prices(Size(0))
             cpus = np.arange(whole, count, whole)[:, None] * unit
@@ -104,7 +104,9 @@ class PoolLevels:
 
 
 class Divisions:
-    """Besides collecting multipliers, an N-PoP pays a *fee* for its part of each limit on all N-PoPs together."""
+    """Besides collecting multipliers, an N-PoP pays a *fee* for its part of each limit on all N-PoPs
+    together.
+    """
 
     def __init__(self, pricing: Pricing, pools: list[PoolLevels], divisions: Array, barred: Array) -> None:
         """`divisions` indexes each function's levels; `barred` is infinite where an N-PoP is too small."""
@@ -114,7 +116,7 @@ class Divisions:
         self._fixed = barred + np.outer(
             divisions.any(axis=0), pricing.costs.npop or np.zeros(len(self._each))
         )
-        limits = []
+        limits: list[tuple[Array, float]] = []
         for each, levels in zip(pools, divisions, strict=True):
             limits += [(-each.fewest[levels], -each.needed)] if each.needed > 1 else []
             if (most := problem.most_instances[each.function]) < math.inf:
@@ -132,7 +134,9 @@ class Divisions:
             self._holds *= each.capacities[levels, None] >= least * (1 - 1e-9)
 
     def cheapest(self, multipliers: Array, fees: Array) -> tuple[Array, Array, Array]:
-        """Each N-PoP's least cost less multipliers, which of those it then collects, and the use of each limit."""
+        """Each N-PoP's least cost less multipliers, which of those it then collects, and the use of each
+        limit.
+        """
         totals = np.asarray(sum(self._parts(multipliers, fees)))
         division = totals.argmin(axis=0)
         taken = np.zeros(multipliers.shape)

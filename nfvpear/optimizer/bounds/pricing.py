@@ -1,7 +1,7 @@
 """The chains' side of the decomposition: each one's cheapest N-PoPs, as a shortest path through its steps.
 
-Multipliers have a column for each N-PoP. Their rows are the steps of all chains in order, and then the pairs of
-consecutive steps, which pay theirs only where both are on that N-PoP. Virtual links are numbered likewise.
+Multipliers have a column for each N-PoP. Their rows are the steps of all chains in order, and then the pairs
+of consecutive steps, which pay theirs only where both are on that N-PoP. Virtual links are numbered likewise.
 """
 
 import math
@@ -26,7 +26,9 @@ Pair = tuple[int, int, int]
 
 
 class Surcharges(NamedTuple):
-    """What links' multipliers add to a virtual link: `scales[l] * tables[kinds[l]]`, from each switch to each."""
+    """What links' multipliers add to a virtual link: `scales[l] * tables[kinds[l]]`, from each switch to
+    each.
+    """
 
     tables: Array
     kinds: Array
@@ -259,7 +261,7 @@ class _Batch:
 
     def cheapest(self, multipliers: Array, npops: Array) -> Array:
         if not self._step_rows:
-            return self.first[:, 0]
+            return np.asarray(self.first[:, 0])
         so_far = [self.first + multipliers[self._step_rows[0]]]
         for k, table in enumerate(self.between):
             table[self._npops, :, self._npops] = self.together[k] + multipliers[self._pair_rows[k]].T

@@ -1,7 +1,7 @@
 """Keeps the choices that could be part of a cheaper placement.
 
-A choice's *reduced cost* is how far it lifts the Lagrangian bound: no placement that has it costs less than the
-bound plus that.
+A choice's *reduced cost* is how far it lifts the Lagrangian bound: no placement that has it costs less than
+the bound plus that.
 """
 
 import math
@@ -222,7 +222,8 @@ class Choices:
             self._npops, paid = np.column_stack((self._npops[parents], chosen)), totals[parents, chosen]
 
     def _further(self, k: int) -> Array:
-        """By beginning and next N-PoP. An N-PoP's reduced costs don't add up, so a later step there adds none.
+        """By beginning and next N-PoP. An N-PoP's reduced costs don't add up, so a later step there adds
+        none.
 
         The exception is the first pair, whose reduced cost takes the place of its first step's.
         """

@@ -36,7 +36,7 @@ def bound_all(problem: Problem, costs: Costs) -> float:
 def chain_bound(problem: Problem, costs: Costs, request: Request) -> float:
     """No embedding of the chain costs less."""
     variant, topology = request.first, problem.topology
-    gain, kept = 0.0, ()
+    gain, kept = 0.0, tuple[int, ...]()
     if request.old_route:
         kept = sum([link.old for link in variant.links], ())
         gain = costs.kept_step * sum([step.old_npop >= 0 for step in variant.steps])
@@ -73,7 +73,7 @@ def _is_intact(problem: Problem, request: Request) -> bool:
     if not variant.as_before or any(npop < 0 or problem.room[npop] < 1e-3 for npop in npops):
         return False
     return all(
-        [topology.joins(link.old, *variant.ends(link, npops, topology.switch_of)) for link in variant.links]
+        topology.joins(link.old, *variant.ends(link, npops, topology.switch_of)) for link in variant.links
     )
 
 
@@ -179,7 +179,7 @@ def peak_bound(problem: Problem, requests: Sequence[Request]) -> float:
 
 
 def no_more_fit(problem: Problem, admitted: Sequence[int]) -> bool:
-    """Whether the total cpu, of the N-PoPs or of a function's licences, rules out one more chain of any rank."""
+    """Whether the N-PoPs' total cpu, or a function's licences, rule out one more chain of any rank."""
     limits = [problem.stretch * sum(problem.room)]
     for index, (function, hosts) in enumerate(zip(problem.functions, problem.hosts, strict=True)):
         largest = max([size.cpu for size in function.sizes] or problem.room, default=0)
@@ -188,8 +188,8 @@ def no_more_fit(problem: Problem, admitted: Sequence[int]) -> bool:
     loads = defaultdict(list)
     for request in problem.possible():
         row = [0.0] * len(limits)
-        for function, (cpu, _) in least_loads(problem, request).items():
-            row[0], row[1 + function] = row[0] + cpu, cpu
+        for index, (cpu, _) in least_loads(problem, request).items():
+            row[0], row[1 + index] = row[0] + cpu, cpu
         loads[request.rank].append(row)
     taken = np.zeros(len(limits))
     for rank, quota in zip(problem.ranks, admitted, strict=True):

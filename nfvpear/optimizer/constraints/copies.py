@@ -27,9 +27,7 @@ class CopiesPerNPop(Constraint):
         ]
 
     def allows_sizes(self, solution: Solution, npop: int, resizing: Resizing) -> bool:
-        return all(
-            [len(option.sizes) <= self.problem.most_in_pool[pool.function] for pool, option in resizing]
-        )
+        return all(len(option.sizes) <= self.problem.most_in_pool[pool.function] for pool, option in resizing)
 
     def blockers(self, solution: Solution, step: Step, npop: int) -> Iterable[Request]:
         pool = solution.pools.of[step.function][npop]

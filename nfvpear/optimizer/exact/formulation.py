@@ -1,4 +1,4 @@
-"""Joins routes and pools into one program: what they share (equations 1 and 3), and each constraint's rows."""
+"""Joins routes and pools into one program, with what they share (equations 1 and 3) and the constraints."""
 
 import math
 from collections import defaultdict
@@ -94,7 +94,10 @@ class Formulation:
                 self.program.at_most([*terms, (route.taken, processing - request.soft_delay), (late, -1)], 0)
 
     def add_cuts(self) -> None:
-        """Rows that every valid placement keeps anyway. They tighten the relaxation, and so shorten proofs."""
+        """Rows that every valid placement keeps anyway.
+
+        They tighten the relaxation, and so shorten proofs.
+        """
         program, phi = self.program, self.problem.scenario.weights.phi
         for arc, terms in self.reserved.items():
             half = self.problem.topology.bandwidth[arc] * STRETCH / 2

@@ -67,7 +67,9 @@ class Program:
             self.rows.append(Row(row, 0, stretches=True))
 
     def cut(self, terms: Terms, ceiling: float) -> None:
-        """Like `at_most`, loosened to small whole numbers: for a row of whole variables that the others imply."""
+        """Like `at_most`, loosened to small whole numbers: for a row of whole variables that the others
+        imply.
+        """
         row = merged(terms)
         scale = CUT_STEPS / (max(map(abs, row.values()), default=0) or 1)
         self.at_most([(v, math.floor(n * scale)) for v, n in row.items()], math.floor(ceiling * scale + 1e-3))

@@ -33,7 +33,8 @@ LEAP = 4
 FEW_COLUMNS = 100
 """Beyond one a chain. CP-SAT settles so few sooner than a better bound would."""
 NARROW_GAP, FEW_NPOPS = 1.5, 4
-"""Columns are seldom few, and worth counting, unless the gap is under so many usual prices or the N-PoPs few."""
+"""Columns are seldom few, and worth counting, unless the gap is under so many usual prices or the N-PoPs few.
+"""
 FIRST_VARIABLES, MOST_VARIABLES, VARIABLES_A_SECOND = 3000, 100_000, 5000
 FEW_VARIABLES, MOST_NPOPS_TO_BREAK_TIES, TIE_EFFORT = 2000, 16, 0.1
 
@@ -197,7 +198,8 @@ class Prover:
 
     def _route(self, program: Program, choices: Choices, threshold: float, *, routed: bool) -> RouteModel:
         problem, variant, costs = self._problem, choices.request.first, self._best.costs
-        # The cheapest route can't stand for the others where links are full or have a price, or where hops pay.
+        # The cheapest route can't stand for the others where links are full or have a price, or where hops
+        # pay.
         hops_pay = costs.mbps_hop < 0 or (
             costs.kept_hop > costs.hop and any(link.old for link in variant.links)
         )
@@ -258,7 +260,10 @@ class Prover:
     def _answer(
         self, ask: Callable[[], Question], effort: float, *, priced: bool = True
     ) -> tuple[float, bool]:
-        """Asks again while a program turns out to have left too much out. Returns its bound, and if it finished."""
+        """Asks again while a program turns out to have left too much out.
+
+        Returns its bound, and if it finished.
+        """
         bound, best = -math.inf, self._best
         while True:
             try:

@@ -29,7 +29,7 @@ class Reading:
         self.rerouted = False
         """Whether a path that the program left out, or took to be free, was not."""
         self._offers: dict[Step, Offer] = {}
-        started = all([self._start(pool) for pool in model.pools.values()])
+        started = all(self._start(pool) for pool in model.pools.values())
         routes = [route for route in model.routes if values[route.taken] > 0.5]
         self.is_valid = started and not self.unpacked and self._enter(routes) and solution.complete()
         self.value = solution.value
@@ -64,7 +64,9 @@ class Reading:
         elif steps:
             limits = [(each.cpu_limit, each.mbps_limit) for each in instances]
             found = share_out(
-                limits, steps, old_splits(steps, [each.origin and each.origin.id for each in instances])
+                limits,
+                steps,
+                old_splits(steps, [each.origin.id if each.origin else None for each in instances]),
             )
             if found is None and not steps[0].may_split:
                 self.unpacked.add(model.function)

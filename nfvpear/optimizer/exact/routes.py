@@ -47,7 +47,7 @@ class RouteModel:
         raise NotImplementedError
 
     def pairs(self) -> list[tuple[int, int, int]]:
-        """Some positions, each with an N-PoP and a variable that puts both that step and the next one there."""
+        """Some positions, each with an N-PoP and a variable that puts that step and the next there."""
         return []
 
     def link_delay(self, link: int) -> Terms:
@@ -98,7 +98,7 @@ def open_corridor(problem: Problem, variant: Variant, *, routed: bool) -> Corrid
 
 
 class Columns(RouteModel):
-    """Unless it is `routed`, each column has the cheapest paths by its N-PoPs, and stands for all the others."""
+    """Unless it is `routed`, each column has the cheapest paths by its N-PoPs, and stands for the others."""
 
     keeps_delays = True
 

@@ -41,7 +41,10 @@ def minimise(
     seed: int = 0,
     effort: float = math.inf,
 ) -> Outcome:
-    """Only solutions of at most `cutoff` are wanted. An `effort` of 1 is about a second, on any machine alike."""
+    """Only solutions of at most `cutoff` are wanted.
+
+    An `effort` of 1 is about a second, on any machine alike.
+    """
     objective = merged(terms)
     if program.continuous:
         return _with_scip(program, objective, clock, cutoff, seed, effort)
@@ -116,7 +119,7 @@ def _cp_solver(seed: int, effort: float, clock: Clock) -> cp_model.CpSolver:
 
 def _in_whole_numbers(program: Program, row: Row) -> tuple[list[int], int]:
     amounts: Collection[Any] = row.terms.values()
-    if not row.stretches and all([type(amount) is int for amount in amounts]):
+    if not row.stretches and all(type(amount) is int for amount in amounts):
         return list(amounts), math.floor(row.high)
     if row.stretches:
         # Between whole numbers under 1 / TOLERANCE, the tolerance makes no difference.

@@ -1,4 +1,4 @@
-"""The few N-PoPs that are worth a closer look for one chain, and what each of its steps would cost on them."""
+"""The few N-PoPs worth a closer look for one chain, and what each of its steps would cost on them."""
 
 import math
 from bisect import bisect
@@ -51,7 +51,9 @@ class Candidates:
         self.timed: set[Request] = set()
         """Chains whose delay bound has been in the way. Only for those are delays worth computing."""
         self.scarcity: list[float] | None = None
-        """A price on each N-PoP's cpu, which keeps chains that have a choice away from where others have none."""
+        """A price on each N-PoP's cpu, which keeps chains that have a choice away from where others have
+        none.
+        """
 
     def inherit(self, other: "Candidates") -> None:
         self._nearby, self.timed = other._nearby, other.timed
@@ -115,7 +117,7 @@ class Candidates:
             others += self._hosts(variant)
         if others := [npop for npop in dict.fromkeys(others) if npop not in npops]:
             look_at(others, self._detours(request, others))
-        if not npops or any([min(row) == math.inf for row in table]):
+        if not npops or any(min(row) == math.inf for row in table):
             return [], [], []
         if len(npops) > width:
             chosen = _promising(table, detours, width)
@@ -228,7 +230,7 @@ class Candidates:
 
 def _promising(table: list[list[float]], detours: list[float], width: int) -> list[int]:
     """The best for each step alone, then the best for all steps together."""
-    places, chosen = range(len(detours)), {}
+    places, chosen = range(len(detours)), dict[int, None]()
     ranked = [sorted(places, key=list(map(add, row, detours)).__getitem__) for row in table]
     together = sorted(places, key=list(map(sum, zip(detours, *table, strict=True))).__getitem__)
     for rank in places:

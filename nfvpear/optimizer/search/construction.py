@@ -70,7 +70,8 @@ def construct(search: Search, requests: Sequence[Request], *, small_first: bool 
 def scarcity(search: Search, requests: Sequence[Request]) -> list[float] | None:
     """Prices for the N-PoPs' cpu at which these chains, each whole on one N-PoP, would about fit.
 
-    They are the multipliers of a smoothed transport problem, found by Sinkhorn's scaling. None where all are 0.
+    They are the multipliers of a smoothed transport problem, found by Sinkhorn's scaling. None where all are
+    0.
     """
     problem: Problem = search.best.problem
     router, topology, pools = search.inserter.router, problem.topology, search.solution.pools

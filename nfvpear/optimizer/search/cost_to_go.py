@@ -10,7 +10,10 @@ from nfvpear.optimizer.search.live_paths import LivePaths
 from nfvpear.optimizer.solution import Solution
 
 Table = list[list[float]]
-"""By the candidate that a virtual link starts on, and the one that it ends on. An endpoint is the only one."""
+"""By the candidate that a virtual link starts on, and the one that it ends on.
+
+An endpoint is the only one.
+"""
 
 
 class CostToGo:

@@ -82,7 +82,9 @@ class Operators:
         )
 
     def move_pools(self, embedding: Embedding) -> Removal | None:
-        """One pool or all of an N-PoP, to where their chains have less far to go, swapping with what is there."""
+        """One pool or all of an N-PoP, to where their chains have less far to go, swapping with what is
+        there.
+        """
         pool = self._some_pool(embedding)
         moving = [pool] if self._rng.random() < 0.6 else [p for p in self._pools.on[pool.npop] if p.steps]
         if len(requests := users_of(moving)) > MANY:

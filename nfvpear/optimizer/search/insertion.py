@@ -1,4 +1,4 @@
-"""Puts one chain into a solution: a short branch and bound over its N-PoPs, in the order of their cost-to-go."""
+"""Puts one chain into a solution: a short branch and bound over its N-PoPs, ordered by their cost-to-go."""
 
 import math
 from operator import add
@@ -40,7 +40,8 @@ class Inserter:
         care: int = 0,
         least: float = -math.inf,
     ) -> bool:
-        """Gives up at once where the chain would cost over `ceiling`. With `care` it looks further and longer.
+        """Gives up at once where the chain would cost over `ceiling`. With `care` it looks further and
+        longer.
 
         `least` is what its shortest route costs.
         """

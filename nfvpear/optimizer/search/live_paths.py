@@ -30,7 +30,7 @@ class LivePaths:
         if len(self._lengths) * len(switches) <= LIVE_WORK / 2:
             # One call for all costs less than three, as most of each is scipy's checks.
             self._search_from([self._source, *switches])
-            onward = [self._from[switch][0][target] for switch in switches]
+            onward = np.array([self._from[switch][0][target] for switch in switches])
         else:
             self._search_from([self._source])
             onward = self._toward(target)[self._topology.npop_switches]

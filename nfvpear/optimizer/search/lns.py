@@ -1,4 +1,5 @@
-"""Large neighbourhood search: takes some chains out, puts them back, and keeps the result unless it is much worse.
+"""Large neighbourhood search: takes some chains out, puts them back, and keeps the result unless it is much
+worse.
 
 Effort is counted in chains tried and not in seconds, so that a proven answer doesn't depend on the machine.
 """
@@ -16,7 +17,8 @@ from nfvpear.optimizer.search.insertion import Inserter
 from nfvpear.optimizer.solution import Solution
 
 TEMPERATURE, NOISE = 0.15, 0.9
-"""Of the scale: a move that is so much worse is kept one time in three; the most that chance adds to a price."""
+"""Of the scale: a move that is so much worse is kept one time in three; the most that chance adds to a price.
+"""
 REWARD = 0.35
 POWERS = (6, 10, 16, 24)
 """Of the congestion penalty that stands in for the peak."""
@@ -102,7 +104,7 @@ class Search:
             self._uses[name] = MEMORY * self._uses[name] + 1
 
     def polish(self, requests: Sequence[Request]) -> None:
-        """Puts each back as it ran before, or else where it is best given the others, unless that costs more."""
+        """Puts each back as it ran before, or else where it is best now, unless that costs more."""
         solution, best = self.solution, self.best
         for request in requests:
             self._problem.clock.check()

@@ -1,7 +1,7 @@
 """Fits chains onto links that are nearly full, by negotiated congestion.
 
-All chains are let onto the links, and pay for overloading them. An arc that stays overloaded gets dearer, until
-those that can best go another way do.
+All chains are let onto the links, and pay for overloading them. An arc that stays overloaded gets dearer,
+until those that can best go another way do.
 """
 
 import numpy as np
