@@ -83,6 +83,11 @@ class Pool:
         self.all_cpu = self.all_mbps = self.reward = 0.0
         """The load of all its steps, and its part of `Pools.consolidation`."""
 
+    @property
+    def work(self) -> float:
+        """Its load, in instances of the largest size."""
+        return max(self.all_cpu * self.per_cpu, self.all_mbps * self.per_mbps)
+
     def reward_with(self, cpu: float, mbps: float) -> float:
         """With so much more load."""
         by_cpu, by_mbps = (self.all_cpu + cpu) * self.per_cpu, (self.all_mbps + mbps) * self.per_mbps

@@ -134,7 +134,7 @@ class Admission:
                 victims = []
             if not victims:
                 # Only a whole instance frees any cpu.
-                other = max(self._operators.sample(busy, 2), key=lambda each: each.reward)
+                other = max(self._operators.sample(busy, 2), key=lambda each: -(each.work % 1))
                 if other.instances:
                     victims = [s.request for s in min(other.instances, key=lambda each: each.cpu).shares]
                 victims = victims or self._easiest(users_of([other]))

@@ -59,11 +59,11 @@ class Operators:
 
     def stop_instance(self, embedding: Embedding) -> Removal | None:
         """Takes enough load off a pool for it to do with one instance less."""
-        pool = min(self._some_pool(embedding), self._some_pool(embedding), key=lambda each: _work(each) % 1)
+        pool = min(self._some_pool(embedding), self._some_pool(embedding), key=lambda each: each.work % 1)
         if pool.instances:
             requests = [step.request for step in min(pool.instances, key=lambda each: each.cpu).shares]
         else:
-            work = _work(pool)
+            work = pool.work
             excess, requests = work - math.ceil(work - 1e-9) + 1, []
             for step in self.sample(list(pool.steps), MANY):
                 requests.append(step.request)
@@ -206,11 +206,6 @@ class Operators:
                 evicted.append(pool)
                 short -= pool.option.cpu
         return evicted
-
-
-def _work(pool: Pool) -> float:
-    """In instances of the largest size."""
-    return max(pool.all_cpu * pool.per_cpu, pool.all_mbps * pool.per_mbps)
 
 
 def users_of(pools: Iterable[Pool]) -> list[Request]:

@@ -7,6 +7,7 @@ until those that can best go another way do.
 import numpy as np
 
 from nfvpear.optimizer.chains import Request
+from nfvpear.optimizer.search.admission import Admission
 from nfvpear.optimizer.search.destroy import Removal
 from nfvpear.optimizer.search.lns import Search
 from nfvpear.optimizer.topology import Array
@@ -15,6 +16,8 @@ PRICE = 0.3
 """Of a unit of the objective, for an overload of one typical chain on an arc of weight 1."""
 POWER = 0.5
 """Under 1, so that overloads gather on few arcs. Many small ones are far harder to get rid of."""
+MOST_WEIGHT = 100
+"""An arc that is still overloaded at this price takes more than one chain's move to relieve."""
 MEMORY, HEAT = 0.97, 0.1
 MOVES_AN_ARC, MOST_MOVES = 4, 100
 """Between two changes of the weights."""
@@ -45,10 +48,15 @@ class Negotiation:
                 self._weights = np.sqrt(self._weights)
             reprice()
             self._insert_waiting(search)
+            # These are kept out by something else, which is easier to settle while the links give way.
+            Admission(search).run(effort // 2, weighted=True)
             search.improve(requests, loosening, 0.5)
             search.scale = search.best.unit
             while inserter.work < end and (overloaded := links.overloads() > 0).any():
                 self._weights = np.where(overloaded, self._weights + 1, 1 + (self._weights - 1) * MEMORY)
+                if self._weights.max() > MOST_WEIGHT:
+                    self._weights = np.sqrt(self._weights)
+                    break
                 reprice()
                 arcs = np.flatnonzero(overloaded).tolist()
                 for arc in search.operators.sample(arcs * MOVES_AN_ARC, MOST_MOVES):
