@@ -23,6 +23,7 @@ SETTLING_EFFORT = 30
 """For each chain that changed, among many that did not."""
 MOST_STEPS_TO_PROVE_A_CHANGE = 600
 WIDE_GAP, WIDE_GAP_EFFORT = 6, 2500
+MANY_TO_NEGOTIATE = 20
 FEW_CHAINS = 100
 """A search among so few goes back to the best placement in each round."""
 
@@ -88,8 +89,10 @@ class Auto:
                 if best.admission_proven:
                     return
             else:
+                if best.costs.peak and len(everyone) >= MANY_TO_NEGOTIATE:
+                    self._lower_peak(6 * max(size, FEW_CHAINS))
                 self._search.improve(around or everyone, self._effort(round_, size, provable))
-                if round_ and not is_local:
+                if round_ and not is_local and not best.costs.peak:
                     self._renegotiate(size)
             fruitless = 0 if best.improvements > before else fruitless + self._search.inserter.work - work + 1
             if provable and not best.optimal:
@@ -101,7 +104,9 @@ class Auto:
                     return
                 if best.improvements > before or len(everyone) <= FEW_CHAINS:
                     self._restart()
-                if best.value - best.bound > WIDE_GAP * (best.grain or best.unit / 20):
+                if not best.costs.peak and best.value - best.bound > WIDE_GAP * (
+                    best.grain or best.unit / 20
+                ):
                     # No proof is near, and the search gains more than the program would.
                     self._search.improve(everyone, WIDE_GAP_EFFORT * 2 ** min(round_, 3))
             elif best.admission_proven and fruitless > max(
@@ -131,18 +136,20 @@ class Auto:
     def _renegotiate(self, effort: int) -> None:
         """Where links are full, no chain can move to a shorter path unless others may be pushed off it."""
         best = self.best
-        if (
-            self._search.inserter.links_bind
-            and best.admission_proven
-            and not (best.costs.peak or best.optimal)
-        ):
+        if self._search.inserter.links_bind and best.admission_proven and not best.optimal:
             self._negotiation.run(self._search, 4 * effort, loosening=effort)
             if self._problem.by_rank(self._search.solution.left_out) > best.rejections:
                 self._restart()
 
+    def _lower_peak(self, effort: int) -> None:
+        if self.best.admission_proven:
+            self._restart()
+            self._negotiation.lower_peak(self._search, effort)
+            self._restart()
+
     def _effort(self, round_: int, size: int, provable: bool) -> int:
         """The more there is to decide, the longer the search stays ahead of the exact methods."""
-        if not provable:
+        if not provable or (self.best.costs.peak and size >= MANY_TO_NEGOTIATE):
             return 2 * size
         if not round_:
             return 3 + len(self.changed) ** 2 * min(len(self._problem.room), 50) // 100

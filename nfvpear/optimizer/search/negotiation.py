@@ -27,6 +27,7 @@ class Negotiation:
     def __init__(self) -> None:
         self._weights: Array | float = 1
         """For each arc. They last from run to run."""
+        self._leap = 0.4
 
     def run(self, search: Search, effort: int, loosening: int = 0) -> None:
         """Ends with a valid solution, from which chains are dropped if the effort was not enough.
@@ -37,7 +38,9 @@ class Negotiation:
         requests, end = search.best.problem.possible(), inserter.work + effort + loosening
         rate = float(np.mean([request.first.links[0].rate for request in requests])) or 1
         limits = solution.topology.bandwidths * min(1, links.most_peak)
-        inserter.router.detour, links.overbooking = 0, True
+        # Where hops are free, the room that they take must still count.
+        inserter.router.detour = search.best.unit / rate if search.best.costs.peak else 0
+        inserter.unit, links.overbooking = search.best.unit, True
 
         def reprice() -> None:
             mbps = rate / self._weights ** (1 / POWER)
@@ -69,6 +72,18 @@ class Negotiation:
         search.best.offer(solution)
         self._insert_waiting(search)
         search.best.offer(solution)
+
+    def lower_peak(self, search: Search, effort: int) -> None:
+        """Treats the links as full at a level between the bound and the best peak, and fits the chains to that."""
+        best, links = search.best, search.solution.links
+        while effort > 0 and not best.optimal:
+            before, work, ceiling = best.value, search.inserter.work, links.most_peak
+            links.most_peak = (before - self._leap * (before - max(best.bound, 0))) / best.costs.peak
+            self.run(search, effort)
+            links.most_peak, effort = ceiling, effort - (search.inserter.work - work) - 1
+            if best.value >= before:
+                self._leap = max(self._leap / 2, 0.05)
+                return
 
     def _insert_waiting(self, search: Search) -> None:
         waiting = [request for request in search.solution.left_out if not request.obstacle]
