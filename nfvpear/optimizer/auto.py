@@ -17,12 +17,12 @@ from nfvpear.optimizer.search.negotiation import Negotiation
 from nfvpear.optimizer.solution import Snapshot
 
 FIRST_TRY_S = 0.005
-FRUITLESS_EFFORT, LEAST_FRUITLESS_EFFORT = 150, 3000
+FRUITLESS_EFFORT, LEAST_FRUITLESS = 150, 3000
 """Chains tried for each that there is, before a search with no proof in reach counts as stalled."""
 SETTLING_EFFORT = 30
 """For each chain that changed, among many that did not."""
 MOST_STEPS_TO_PROVE_A_CHANGE = 600
-WIDE_GAP, WIDE_GAP_EFFORT = 6, 2500
+WIDE_GAP, WIDE_GAP_EFFORT, HEATS = 6, 800, (3, 1.5, 0.8)
 MANY_TO_NEGOTIATE = 20
 FEW_CHAINS = 100
 """A search among so few goes back to the best placement in each round."""
@@ -89,30 +89,35 @@ class Auto:
                 if best.admission_proven:
                     return
             else:
-                if best.costs.peak and len(everyone) >= MANY_TO_NEGOTIATE:
-                    self._lower_peak(6 * max(size, FEW_CHAINS))
-                self._search.improve(around or everyone, self._effort(round_, size, provable))
-                if round_ and not is_local and not best.costs.peak:
-                    self._renegotiate(size)
+                self._search_round(around or everyone, round_, size, provable=provable, local=is_local)
             fruitless = 0 if best.improvements > before else fruitless + self._search.inserter.work - work + 1
             if provable and not best.optimal:
-                before = best.improvements
-                if pruning := self._prover.tighten(round_, links_bind=self._search.inserter.links_bind):
-                    self._prover.search(round_, pruning)
-                around = everyone
-                if best.optimal:
-                    return
-                if best.improvements > before or len(everyone) <= FEW_CHAINS:
-                    self._restart()
-                if not best.costs.peak and best.value - best.bound > WIDE_GAP * (
-                    best.grain or best.unit / 20
-                ):
-                    # No proof is near, and the search gains more than the program would.
-                    self._search.improve(everyone, WIDE_GAP_EFFORT * 2 ** min(round_, 3))
-            elif best.admission_proven and fruitless > max(
-                FRUITLESS_EFFORT * len(around), LEAST_FRUITLESS_EFFORT
-            ):
+                self._proof_round(around := everyone, round_)
+            elif best.admission_proven and fruitless > max(FRUITLESS_EFFORT * len(around), LEAST_FRUITLESS):
                 return
+
+    def _search_round(
+        self, around: list[Request], round_: int, size: int, *, provable: bool, local: bool
+    ) -> None:
+        peak = self.best.costs.peak
+        if peak and len(around) >= MANY_TO_NEGOTIATE:
+            self._lower_peak(6 * max(size, FEW_CHAINS))
+        self._search.improve(around, self._effort(round_, size, provable))
+        if round_ and not local and not peak:
+            self._renegotiate(size)
+
+    def _proof_round(self, everyone: list[Request], round_: int) -> None:
+        best, before = self.best, self.best.improvements
+        if pruning := self._prover.tighten(round_, links_bind=self._search.inserter.links_bind):
+            self._prover.search(round_, pruning)
+        if best.optimal:
+            return
+        if best.improvements > before or len(everyone) <= FEW_CHAINS:
+            self._restart()
+        if not best.costs.peak and best.value - best.bound > WIDE_GAP * (best.grain or best.unit / 20):
+            # No proof is near, and the search gains more than the program would.
+            for heat in HEATS:
+                self._search.improve(everyone, WIDE_GAP_EFFORT * 2 ** min(round_, 3), heat)
 
     def break_ties(self) -> None:
         """Undoes the changes that gain nothing."""
