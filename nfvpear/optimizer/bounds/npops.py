@@ -19,8 +19,8 @@ from nfvpear.optimizer.sizing import SizeTable
 from nfvpear.optimizer.topology import Array
 
 MOST_LEVELS, MOST_DIVISION_CELLS = 1024, 300_000
-MOST_WHOLE_STEPS = 45
-"""Of one function. More are taken fractionally, which is much faster."""
+MOST_WHOLE_STEPS, MOST_WHOLE_SMALL_STEPS, STEPS_THAT_FIT = 300, 45, 10
+"""Of one function. More are taken fractionally: much faster, and nearly as good where many fit an N-PoP."""
 
 
 class PoolLevels:
@@ -60,7 +60,8 @@ class PoolLevels:
         """Of a unit of load, on a full instance of the largest size."""
 
     def knapsacks(self) -> FractionalKnapsacks | WholeKnapsacks:
-        if len(self.loads) > MOST_WHOLE_STEPS:
+        are_small = STEPS_THAT_FIT * sum(self.loads.values()) < len(self.loads) * self.capacities.max()
+        if len(self.loads) > (MOST_WHOLE_SMALL_STEPS if are_small else MOST_WHOLE_STEPS):
             return FractionalKnapsacks(self.loads, self.capacities)
         return WholeKnapsacks(self.loads, self.capacities, self._pricing.pairs, self.costs.shape[1])
 
