@@ -24,6 +24,7 @@ SETTLING_EFFORT = 30
 MOST_STEPS_TO_PROVE_A_CHANGE = 600
 WIDE_GAP, WIDE_GAP_EFFORT, HEATS = 6, 800, (3, 1.5, 0.8)
 MANY_TO_NEGOTIATE = 20
+FEW_NPOPS = 16
 FEW_CHAINS = 100
 """A search among so few goes back to the best placement in each round."""
 
@@ -127,7 +128,10 @@ class Auto:
             for variant, npops, _, paths in filter(None, best.snapshot.embeddings)
             if paths != [link.old for link in variant.links] or npops != [s.old_npop for s in variant.steps]
         ]
-        if moved and (best.ties.hop or len(moved) <= FEW_CHAINS):
+        # Where keeping has a price and the cost is proven, no change is in vain, and few ties are left.
+        is_settled = best.optimal and best.costs.kept_step and len(self._problem.room) > FEW_NPOPS
+        is_settled = is_settled and best.costs.kept_hop and all(r.old_route for r in moved)
+        if moved and (best.ties.hop or (len(moved) <= FEW_CHAINS and not is_settled)):
             solution = self._search.solution
             is_best = best.found_in is solution and (solution.value, solution.tie) == (best.value, best.tie)
             if not is_best or solution.journal or solution.links.weight or not solution.pooling:
@@ -157,7 +161,7 @@ class Auto:
         if not provable or (self.best.costs.peak and size >= MANY_TO_NEGOTIATE):
             return 2 * size
         if not round_:
-            return 3 + len(self.changed) ** 2 * min(len(self._problem.room), 50) // 100
+            return 3 + len(self.changed) ** 2 * min(len(self._problem.room), 50) // 150
         return 6 * size
 
     def _admit_quickly(self) -> None:

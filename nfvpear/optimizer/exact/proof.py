@@ -26,7 +26,7 @@ MOST_CELLS, MOST_STEPS, MOST_STEPS_A_CHAIN = 6_000_000, 1200, 30
 BOUND_STEPS, COLUMNS, EFFORT = 84, 120, 0.25
 """What the first round may spend."""
 STEPS_AT_ONCE = 12
-LINK_PRICING_ROUND = 2
+LINK_PRICING_ROUND = 1
 """Multipliers on links make each step ten times slower."""
 LEAP = 4
 """Within this multiple of a round's columns it takes all, as only all make a proof."""
