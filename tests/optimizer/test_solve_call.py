@@ -8,20 +8,27 @@ import signal
 import subprocess
 import sys
 import threading
+import tracemalloc
 from dataclasses import replace
-from itertools import count
+from itertools import combinations, count
 from pathlib import Path
 
 import networkx as nx
 import pytest
-from tiny_scenarios import chain, line
+from tiny_scenarios import chain, line, link
 
 from nfvpear import InputError, NfvpearError, check, load_placement, load_scenario, solve
 from nfvpear.model.cost import pear_cost
 from nfvpear.model.scenario import Link, Scenario
 from nfvpear.optimizer import clock as clocks
+from nfvpear.optimizer.bounds import pruning
+from nfvpear.optimizer.bounds.lagrangian import Lagrangian
+from nfvpear.optimizer.costs import Ceilings, Costs
+from nfvpear.optimizer.incumbent import Incumbent
 from nfvpear.optimizer.naming import Namer
 from nfvpear.optimizer.options import Options
+from nfvpear.optimizer.problem import Problem
+from nfvpear.optimizer.search.insertion import Inserter
 from nfvpear.optimizer.solve import optimize
 from nfvpear.optimizer.topology import FAR, Topology
 from nfvpear.research.experiments.workloads import nfv_pear as workloads
@@ -205,3 +212,29 @@ def test_surges_of_the_papers_size_are_proven(case):
         spec.loader.exec_module(referee := importlib.util.module_from_spec(spec))
         verdict = referee.judge(scenario.to_dict(), placement.to_dict(), previous.to_dict())
         assert (verdict["faults"], verdict["pear"]) == ([], placement.objective)
+
+
+def lagrangian_of(scenario):
+    problem = Problem(scenario, None, Options(), clocks.Clock(NO_HURRY))
+    problem.read_chains()
+    best = Incumbent(problem, Costs(hop=1, instance=1), Costs(), Ceilings())
+    inserter = Inserter(best.solution(), 1)
+    assert all(inserter.insert(request) for request in problem.requests) and best.offer(inserter.solution)
+    return Lagrangian(best)
+
+
+def bytes_to_give_up(attempt):
+    """Memory stands in for time, which depends on the machine."""
+    tracemalloc.start()
+    try:
+        assert attempt() is None
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def test_routes_are_not_multiplied_out_once_they_are_too_many():
+    """Each half of the chain has 1,957 paths."""
+    links = [link(f"s{u}", f"s{v}") for u, v in combinations(range(1, 9), 2)]
+    (choices,) = pruning.Pruning(lagrangian_of(line(chain("a", 1), links=links)), 100, 0).chains
+    assert bytes_to_give_up(lambda: choices.routes(100)) < 5e6

@@ -113,14 +113,17 @@ class Choices:
                     ends = variant.ends(link, npops, self._topology.switch_of)
                     if (link, ends) not in known:
                         known[link, ends] = self._paths(link.index, *ends, room, most_ms)
-                    routes = [
-                        (extra + more, delay + wait, (*paths, path))
-                        for more, wait, path in known[link, ends]
-                        for extra, delay, paths in routes
-                        if extra + more <= room and delay + wait <= most_ms
-                    ]
-                    if len(found) + len(routes) > MOST_ROUTES:
-                        return None
+                    begun, routes = routes, []
+                    # Thousands of paths may each extend thousands of routes.
+                    for more, wait, path in known[link, ends]:
+                        self._pricing.problem.clock.check()
+                        routes += [
+                            (extra + more, delay + wait, (*paths, path))
+                            for extra, delay, paths in begun
+                            if extra + more <= room and delay + wait <= most_ms
+                        ]
+                        if len(found) + len(routes) > MOST_ROUTES:
+                            return None
                 found += [Column(npops, paths) for _, _, paths in routes]
         except _TooMany:
             return None
