@@ -238,3 +238,13 @@ def test_routes_are_not_multiplied_out_once_they_are_too_many():
     links = [link(f"s{u}", f"s{v}") for u, v in combinations(range(1, 9), 2)]
     (choices,) = pruning.Pruning(lagrangian_of(line(chain("a", 1), links=links)), 100, 0).chains
     assert bytes_to_give_up(lambda: choices.routes(100)) < 5e6
+
+
+def test_divisions_of_an_npop_are_not_listed_once_they_are_too_many():
+    """Three functions with 140 levels each divide it in 2.7 million ways."""
+    scenario = line(chain("a", 139), npops={"s2": 500}, function={"sizes": []})
+    functions = tuple(replace(scenario.functions[0], name=name) for name in "fgh")
+    steps = tuple(replace(scenario.chains[0].through[0], function=name) for name in "fgh")
+    chains = (replace(scenario.chains[0], through=steps),)
+    lagrangian = lagrangian_of(replace(scenario, functions=functions, chains=chains))
+    assert bytes_to_give_up(lambda: lagrangian.divisions) < 1e7

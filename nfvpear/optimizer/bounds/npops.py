@@ -185,8 +185,10 @@ def divide(pricing: Pricing, certain: Collection[Request]) -> Divisions | None:
         pools.append(each := PoolLevels(pricing, function, unit, room.max() + 1, certain))
         if len(divisions) * len(each.levels) > 10 * MOST_DIVISION_CELLS:
             return None
-        before, level = np.nonzero(taken[:, None] + each.levels <= room.max())
-        divisions, taken = np.column_stack((divisions[before], level)), taken[before] + each.levels[level]
-        if len(divisions) * max(len(room), len(pricing.pairs)) > MOST_DIVISION_CELLS:
+        fits = each.levels <= room.max() - taken[:, None]
+        # Counted first: listing millions of them takes longer than a short time limit.
+        if np.count_nonzero(fits) * max(len(room), len(pricing.pairs)) > MOST_DIVISION_CELLS:
             return None
+        before, level = np.nonzero(fits)
+        divisions, taken = np.column_stack((divisions[before], level)), taken[before] + each.levels[level]
     return Divisions(pricing, pools, divisions.T, np.where(taken[:, None] <= room, 0, math.inf))
