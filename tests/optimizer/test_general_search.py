@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import pytest
 from featured_cases import featured, shaken
+from tiny_scenarios import chain, line, link
 
 from nfvpear import solve
 from nfvpear.model.chain import Branch, Pin
@@ -92,3 +93,15 @@ def test_a_pinned_and_a_fan_out_chain_among_many_change_nothing_else():
     assert not placement.rejected
     assert [r.id for r in placement.chains if r != previous.route_of[r.id]] == [fanned.id]
     assert placement.seconds < FOR_EVER / 10
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("objective", ["te", "te-cores", "cores-te"])
+def test_chains_without_traffic_have_a_peak_of_nothing(objective):
+    scenario = line(
+        chain("a", 1, mbps=0),
+        npops={f"s{n}": 100 for n in range(1, 11)},
+        links=[link(f"s{n}", f"s{n + 1}") for n in range(1, 10)],
+    )
+    placement = solve(scenario, objective=objective, time_limit=FOR_EVER)
+    assert (placement.status, placement.rejected, score("te", scenario, placement)) == ("optimal", (), 0)

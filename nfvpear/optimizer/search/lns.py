@@ -71,7 +71,7 @@ class Search:
         )
         requests = self._problem.requests[:200]
         rate = sum([request.first.links[0].rate for request in requests]) / max(len(requests), 1)
-        self.scale = min(weight, self.best.costs.peak * rate / float(bandwidths.max())) / 8
+        self.scale = min(weight, self.best.costs.peak * rate / float(bandwidths.max()) or weight) / 8
         self.inserter.unit = self.scale
         self.inserter.router.least = self.scale / 1e4
 
