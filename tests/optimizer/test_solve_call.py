@@ -248,3 +248,9 @@ def test_divisions_of_an_npop_are_not_listed_once_they_are_too_many():
     chains = (replace(scenario.chains[0], through=steps),)
     lagrangian = lagrangian_of(replace(scenario, functions=functions, chains=chains))
     assert bytes_to_give_up(lambda: lagrangian.divisions) < 1e7
+
+
+def test_a_chain_that_needs_too_many_licences_by_itself_is_not_told_that_they_are_in_use():
+    scenario = line(chain("a", 60, 60), npops={"s2": 500}, function={"max_instances": 1})
+    (rejection,) = solve(scenario, time_limit=NO_HURRY).rejected
+    assert "fw would need more instances than it has licences (max_instances is 1)" in rejection.reason

@@ -30,7 +30,12 @@ class Licences(Constraint):
             used, most = solution.pools.count_of[pool.function], self.problem.most_instances[pool.function]
             if used + len(option.sizes) - len(pool.option.sizes) > most:
                 name = self.problem.functions[pool.function].name
-                self.obstacle = f"{name} has {used} of its {most} licences in use (max_instances is {most})"
+                # `used` counts what this chain's earlier steps took, which an operator will see nowhere.
+                if used >= most and any(solution.embeddings):
+                    lack = f"has {used} of its {most} licences in use"
+                else:
+                    lack = "would need more instances than it has licences"
+                self.obstacle = f"{name} {lack} (max_instances is {most})"
                 return False
         return True
 
