@@ -254,3 +254,17 @@ def test_a_chain_that_needs_too_many_licences_by_itself_is_not_told_that_they_ar
     scenario = line(chain("a", 60, 60), npops={"s2": 500}, function={"max_instances": 1})
     (rejection,) = solve(scenario, time_limit=NO_HURRY).rejected
     assert "fw would need more instances than it has licences (max_instances is 1)" in rejection.reason
+
+
+@pytest.mark.parametrize("cpu", [0, 1])
+def test_a_function_that_loses_its_min_npops_takes_no_other_chain_with_it(cpu):
+    other = chain("other") | {"through": []}
+    before, after = (
+        line(chain("a", 1), other, npops={"s1": each, "s2": 100}, function={"min_npops": 2})
+        for each in (100, cpu)
+    )
+    previous = solve(before, time_limit=NO_HURRY)
+    placement = optimize(after, previous, Options(should_stop=lambda: True))
+    assert placement.chains == (previous.route_of["other"],)
+    if not cpu:
+        assert placement.rejected[0].reason == "impossible: fw has a min_npops of 2, and only 1 can run it"

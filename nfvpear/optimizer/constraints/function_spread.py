@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from nfvpear.optimizer.constraint import Constraint
 
 if TYPE_CHECKING:
+    from nfvpear.optimizer.chains import Variant
     from nfvpear.optimizer.exact.formulation import Formulation
     from nfvpear.optimizer.problem import Problem
     from nfvpear.optimizer.solution import Solution
@@ -21,6 +22,18 @@ class FunctionSpread(Constraint):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         problem.least_npops = [n if (n := f.min_npops or 0) > 1 else 0 for f in problem.functions]
+        self._hosts: dict[int, int] = {}
+
+    def narrow(self, variant: Variant) -> None:
+        problem, request = self.problem, variant.request
+        for function in [step.function for step in variant.steps if problem.least_npops[step.function]]:
+            if function not in self._hosts:
+                usable = [n for n, npop in enumerate(problem.scenario.npops) if npop.cpu]
+                self._hosts[function] = sum([problem.may_host(npop, function) for npop in usable])
+            hosts, least = self._hosts[function], problem.least_npops[function]
+            if hosts < least and not request.obstacle:
+                name = problem.functions[function].name
+                request.obstacle = f"{name} has a min_npops of {least}, and only {hosts} can run it"
 
     def complete(self, solution: Solution) -> bool:
         return all(

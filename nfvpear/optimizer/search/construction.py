@@ -25,7 +25,11 @@ def keep_running(solution: Solution) -> list[Request]:
     for request in running:
         solution.keep(request)
     if not solution.complete():
+        # There is no room for some stand-by, which is nothing to the chains that need none.
         solution.rollback()
+        for request in running:
+            if not any(solution.problem.least_npops[step.function] for step in request.first.steps):
+                solution.keep(request)
     solution.commit()
     return [request for request in solution.left_out if not request.obstacle]
 
