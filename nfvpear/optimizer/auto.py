@@ -146,8 +146,8 @@ class Auto:
         """Where links are full, no chain can move to a shorter path unless others may be pushed off it."""
         best = self.best
         if self._search.inserter.links_bind and best.admission_proven and not best.optimal:
-            self._negotiation.run(self._search, 4 * effort, loosening=effort)
-            if self._problem.by_rank(self._search.solution.left_out) > best.rejections:
+            is_valid = self._negotiation.run(self._search, 4 * effort, loosening=effort)
+            if not is_valid or self._problem.by_rank(self._search.solution.left_out) > best.rejections:
                 self._restart()
 
     def _lower_peak(self, effort: int) -> None:
@@ -183,7 +183,8 @@ class Auto:
         if self._is_full():
             return
         if self._search.inserter.links_bind:
-            self._negotiation.run(self._search, 4 * effort)
+            if not self._negotiation.run(self._search, 4 * effort):
+                self._restart()
             best.bound_all(-math.inf)
         if not best.admission_proven:
             self._admission.run(effort + 200 * round_, weighted=round_ % 4 != 3)

@@ -29,8 +29,8 @@ class Negotiation:
         """For each arc. They last from run to run."""
         self._leap = 0.4
 
-    def run(self, search: Search, effort: int, loosening: int = 0) -> None:
-        """Ends with a valid solution, from which chains are dropped if the effort was not enough.
+    def run(self, search: Search, effort: int, loosening: int = 0) -> bool:
+        """Drops chains if the effort is not enough. False if even that leaves no valid solution.
 
         The `loosening` effort goes first into lowering the cost, with the links' limits as mere prices.
         """
@@ -66,12 +66,14 @@ class Negotiation:
                     if links.overloads()[arc] > 0:
                         search.attempt(Removal(search.operators.sample(_users(search, arc), 1)), HEAT)
         solution.rollback()
-        self._drop_excess(search)
+        if not self._drop_excess(search):
+            return False
         links.overbooking = False
         links.penalise(0)
         search.best.offer(solution)
         self._insert_waiting(search)
         search.best.offer(solution)
+        return True
 
     def lower_peak(self, search: Search, effort: int) -> None:
         """Treats the links as full at a level between the bound and the best peak, and fits the chains to that."""
@@ -92,7 +94,7 @@ class Negotiation:
             search.inserter.insert(request)
             search.solution.commit()
 
-    def _drop_excess(self, search: Search) -> None:
+    def _drop_excess(self, search: Search) -> bool:
         solution, links = search.solution, search.solution.links
         while (overloads := links.overloads()).max() > 0:
             search.best.problem.clock.check()
@@ -108,8 +110,9 @@ class Negotiation:
             solution.remove(
                 [min(_users(search, int(overloads.argmax())), key=lambda r: (r.rank, -relief(r)))]
             )
-        solution.complete()
+        is_valid = solution.complete()
         solution.commit()
+        return is_valid
 
 
 def _users(search: Search, arc: int) -> list[Request]:
