@@ -115,7 +115,8 @@ class Auto:
             return
         if best.improvements > before or len(everyone) <= FEW_CHAINS:
             self._restart()
-        if not best.costs.peak and best.value - best.bound > WIDE_GAP * (best.grain or best.unit / 20):
+        is_wide = best.value - best.bound > WIDE_GAP * (best.grain or best.unit / 20)
+        if is_wide and best.admission_proven and not best.costs.peak:
             # No proof is near, and the search gains more than the program would.
             for heat in HEATS:
                 self._search.improve(everyone, WIDE_GAP_EFFORT * 2 ** min(round_, 3), heat)
