@@ -5,7 +5,7 @@ import re
 import subprocess
 
 import pytest
-from support.live import STEADY, packets, rules
+from support.live import STEADY, ofctl, rules
 from support.scenarios import chain, line
 from support.secure import certificate, connect, http
 
@@ -69,6 +69,12 @@ def vsctl(lab, *arguments):
     subprocess.run(["ovs-vsctl", "-t", "20", *arguments], env=environment, check=True)
 
 
+def passed_on(lab):
+    """What the firewall sent back to its switch. What it took in includes link discovery's frames."""
+    npop = lab.scenario.npop_named["p2"]
+    return int(re.search(r"rx pkts=(\d+)", ofctl(lab, "dump-ports", npop.switch, str(npop.port)))[1])
+
+
 def test_everything_listens_on_loopback_only(lab):
     here = subprocess.run(["ss", "-Hltnp"], capture_output=True, text=True, check=True).stdout.splitlines()
     ours = [row for row in here if re.search(rf"pid=({lab.controller.pid}|{lab.testbed.supervisor}),", row)]
@@ -93,9 +99,9 @@ def test_a_users_ryu_app_gets_what_no_chain_takes(lab):
     assert lab.ping("h1", "h3", count=1) == 0
     wait_for("the stray ping", lambda: "a stray of protocol 1" in log(lab))
     lab.call("POST", "/v1/chains", chain("pings", match={"protocol": "icmp"}))
-    before = sum(packets(lab).values())
+    before = passed_on(lab)
     assert lab.ping("h1", "h3") == 3
-    assert sum(packets(lab).values()) == before + 3
+    assert passed_on(lab) == before + 3
     assert sum("cookie=0x77," in rule for rule in rules(lab)) == 3
 
 
