@@ -76,6 +76,20 @@ def test_a_card_is_kept_from_merging_frames(lab):
         platform.remove("p1", "one")
 
 
+def test_a_running_instance_follows_its_cards_mtu(lab):
+    def set_mtu(mtu):
+        assert lab.run("p1", "ip", "link", "set", "p1-eth0", "mtu", str(mtu)).returncode == 0
+
+    with driver(lab) as platform:
+        set_mtu(1300)
+        start(lab, platform, "p1")
+        set_mtu(1500)
+        platform.watch("p1", 0, 10)
+        devices = json.loads(lab.run("p1", "ip", "-json", "link", "show", "type", "macvlan").stdout)
+        platform.remove("p1", "one")
+    assert [device["mtu"] for device in devices] == [1500, 1500]
+
+
 def test_npops_that_share_a_home_do_not_notice_each_other(lab):
     with (
         edited(home(lab, "p2") / "passwd", str(home(lab, "p2")), str(home(lab, "p1"))),

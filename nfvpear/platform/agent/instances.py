@@ -191,7 +191,8 @@ class Instance:
             raise Refused(said or "it ended without a word")
 
     def _settle(self, pid: int, trunk: str, cores: float) -> str | None:
-        """Sets the quota and the offloads. Returns the warning for its status."""
+        """Sets the quota, the MTU and the offloads. Returns the warning for its status."""
+        interfaces.follow_mtu(self.devices, trunk)
         unlimited, merging = cgroups.hold(self.cgroup, pid, cores), offloads.stop_merging(trunk)
         warnings = (
             unlimited and f"is not held to its size: {unlimited}",

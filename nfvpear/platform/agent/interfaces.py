@@ -12,7 +12,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-_SIOCGIFHWADDR = 0x8927
+_SIOCGIFMTU, _SIOCSIFMTU, _SIOCGIFHWADDR = 0x8921, 0x8922, 0x8927
+_MTU_REQUEST = struct.Struct("16si20x")
 
 
 def _ip(*arguments: str) -> str:
@@ -46,6 +47,14 @@ def ensure(name: str, parent: str, mac: str) -> None:
         with contextlib.suppress(OSError):
             Path("/proc/sys/net", setting).write_text(value)
     _ip("link", "set", "dev", name, "arp", "off", "multicast", "off", "up")
+
+
+def follow_mtu(names: Iterable[str], parent: str) -> None:
+    """The kernel lowers a macvlan's MTU with its parent's, but never raises it again."""
+    with contextlib.suppress(OSError), socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as handle:
+        answer = fcntl.ioctl(handle, _SIOCGIFMTU, _MTU_REQUEST.pack(parent.encode(), 0))
+        for name in names:
+            fcntl.ioctl(handle, _SIOCSIFMTU, _MTU_REQUEST.pack(name.encode(), _MTU_REQUEST.unpack(answer)[1]))
 
 
 def packet_counts() -> dict[str, tuple[int, int]]:
