@@ -1,5 +1,6 @@
 """A private Open vSwitch: its own database, daemons and run folder."""
 
+import contextlib
 import os
 import subprocess
 import time
@@ -10,6 +11,8 @@ from nfvpear.testbed.namespaces import run
 
 COUNTER_REFRESH_MS = 100
 """Rules' counters lag by 500 ms by default, which would blur rates and slow draining."""
+NICENESS = "-10"
+"""As Open vSwitch's own start script gives it."""
 
 
 def environment(testbed: Path) -> dict[str, str]:
@@ -32,7 +35,12 @@ def start(testbed: Path) -> int:
     refresh = f"other_config:max-revalidator={COUNTER_REFRESH_MS}"
     run("ovs-vsctl", "--no-wait", "--retry", "-t", "20", "init", "--", "set", "Open_vSwitch", ".", refresh)
     # Without the last flag, every switch logs every second that it spends without a controller.
-    return subprocess.Popen(["nice", "-n", "-10", "ovs-vswitchd", *quiet, "-vrconn:file:err"]).pid
+    command = ["nice", "-n", NICENESS, "ovs-vswitchd", *quiet, "-vrconn:file:err"]
+    pid = subprocess.Popen(command, start_new_session=True).pid
+    # A kernel that shares the CPU among sessions heeds only the session's niceness.
+    with contextlib.suppress(OSError):
+        Path(f"/proc/{pid}/autogroup").write_text(NICENESS)
+    return pid
 
 
 def verify(switches: list[str]) -> None:

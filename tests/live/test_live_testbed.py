@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pytest
 from support.live import assert_nothing_left, footprint
@@ -122,6 +123,13 @@ def test_down_after_a_crash_spares_a_second_testbed_and_a_reused_pid():
         lifecycle.down(crashed.state)
         assert not processes.identity(instance)
         assert (survivor.ping("h1", "h3"), survivor.is_healthy()) == (3, True)
+
+
+@pytest.mark.skipif(not Path("/proc/self/autogroup").exists(), reason="this kernel has no autogroups")
+def test_the_switches_outrank_other_sessions_and_nothing_else_does():
+    with Lab(line(), start_controller=False) as lab:
+        pids = (lab.testbed.folder / "ovs/ovs-vswitchd.pid").read_text().strip(), lab.testbed.supervisor
+        assert [Path(f"/proc/{pid}/autogroup").read_text().split()[-1] for pid in pids] == ["-10", "0"]
 
 
 def test_any_names_will_do():
