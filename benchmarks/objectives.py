@@ -1,10 +1,9 @@
-"""Measures `auto` under opex and te-cores, and on re-plans with unusual chains. See docs/benchmarks.md."""
+"""Measures `auto` under opex and te-cores. See docs/benchmarks.md."""
 
 import argparse
 import json
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from statistics import mean
@@ -13,9 +12,8 @@ from optimizer import Target, heading, line, report
 from timing import timed_solve
 
 import nfvpear
-from nfvpear.model.chain import Branch, Pin
 from nfvpear.model.scenario import Scenario
-from nfvpear.research.experiments.workloads import nfv_pear, vnf_op, vnf_pr
+from nfvpear.research.experiments.workloads import vnf_op, vnf_pr
 
 MOST_RATIO, MOST_MEGABYTES, LATE = 1.01, 1024, 1.05
 MANY_SWITCHES = 500
@@ -80,29 +78,9 @@ def measure_three_tier(args: argparse.Namespace) -> Iterator[Target]:
     yield Target("te-cores", wanted, f"{sum(answered)} of {len(answered)}", all(answered))
 
 
-def measure_replans(_: argparse.Namespace) -> Iterator[Target]:
-    heading("pear, with a pinned and a fan-out chain", "switches", "chains", "one more (ms)", "surge (ms)")
-    for switches, chains in ((50, 20), (300, 300), (1000, 1000)):
-        plain = nfv_pear.generate("loose", 0, switches, chains)
-        previous = nfvpear.solve(plain, time_limit=2)
-        first, second, *others = plain.chains
-        pinned = replace(first, pin=Pin(tuple(step.npop for step in previous.route_of[first.id].steps)))
-        fanned = replace(second, branches=(Branch(first.target),), max_delay_ms=None)
-        mixed = replace(plain, chains=(pinned, fanned, *others))
-        previous = nfvpear.solve(mixed, previous)
-        changes = (nfv_pear.with_more_chains(mixed, 1, 0), nfv_pear.surge(mixed, 10, 40, 0))
-        line(
-            f"{switches:,}",
-            f"{chains:,}",
-            *(f"{1000 * timed_solve(each, previous).seconds:.0f}" for each in changes),
-        )
-    yield from ()
-
-
 PARTS: dict[str, Callable[[argparse.Namespace], Iterator[Target]]] = {
     "opex": measure_opex,
     "three-tier": measure_three_tier,
-    "replans": measure_replans,
 }
 
 
@@ -112,7 +90,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         "cases", nargs="?", type=Path, help="other opex batches: NAME.json, and expected.json"
     )
     parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS), help="these parts alone")
-    parser.add_argument("--limit", type=float, default=30, help="seconds for te-cores (%(default)s)")
+    parser.add_argument("--limit", type=float, default=10, help="seconds for te-cores (%(default)s)")
     args = parser.parse_args(argv)
     if args.cases and not (args.cases / "expected.json").exists():
         parser.error(f"{args.cases} has no expected.json")

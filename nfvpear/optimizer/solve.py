@@ -29,7 +29,7 @@ from nfvpear.optimizer.options import Options, Progress
 from nfvpear.optimizer.problem import Problem, known_keys
 from nfvpear.optimizer.search.insertion import Inserter
 
-FINISHING_BY_READING, MOST_FINISHING_S_A_STEP = 16, 60e-6
+FINISHING_BY_READING, MOST_FINISHING_S_A_STEP = 10, 40e-6
 """To finish a placement takes about so many times as long as to read its chains, on any machine."""
 SEARCH_SHARE, REASONS_SHARE = 0.97, 1.03
 """Of the time limit. Chains that are still to be explained after that get a shorter reason."""
