@@ -76,7 +76,7 @@ class Negotiation:
         return True
 
     def lower_peak(self, search: Search, effort: int) -> None:
-        """Treats the links as full at a level between the bound and the best peak, and fits the chains to that."""
+        """Fits the chains to links that count as full somewhere between the bound and the best peak."""
         best, links = search.best, search.solution.links
         while effort > 0 and not best.optimal:
             before, work, ceiling = best.value, search.inserter.work, links.most_peak
