@@ -183,9 +183,9 @@ class Lab:
 
     def ping(self, source: str, target: str, *options: str, count: int = 3) -> int:
         """How many replies came back."""
-        done = self.run(
-            source, "ping", "-n", "-c", str(count), "-i", "0.02", "-W", "1", *options, self.address(target)
-        )
+        # One ping for each: once it has a reply, ping waits only two round trips for the others.
+        script = f'for _ in $(seq {count}); do ping -n -c 1 -W 1 "$@" & sleep 0.02; done; wait'
+        done = self.run(source, "sh", "-c", script, "sh", *options, self.address(target))
         return done.stdout.count(" bytes from ")
 
     def _spawn(

@@ -104,8 +104,8 @@ def traffic(lab, hitless):
         with ThreadPoolExecutor() as workers:
             allowed, blocked, beside = workers.map(Stream.stop, streams)
     assert (allowed.duplicates, blocked.received, beside.lost) == (0, 0, 0)
-    assert (allowed.lost == 0) == hitless
-    assert hitless or allowed.outage_s > 0, "packets flow again after the fault"
+    # A fault may be healed between two packets of a sender that was held up.
+    assert not allowed.lost or (not hitless and allowed.outage_s > 0), "packets flow again after the fault"
 
 
 def kill(pid):
