@@ -1,6 +1,7 @@
 from setuptools import find_packages, setup
 
 DATA_FOLDERS = {"nfvpear.click_nfs": "click_nfs", "nfvpear.topologies": "topologies"}
+GYM, CLUSTER = ["gymnasium>=1"], ["distributed>=2024.1"]
 
 setup(
     name="nfvpear",
@@ -42,7 +43,11 @@ setup(
         "zeep>=4.3",
     ],
     extras_require={
+        "gym": GYM,
+        "cluster": CLUSTER,
         "test": [
+            *GYM,
+            *CLUSTER,
             "build>=1",
             "hypothesis>=6",
             "jsonschema>=4",

@@ -23,6 +23,16 @@ def pytest_collection_modifyitems(config, items):
         items[:] = [item for item in items if not item.get_closest_marker("live")]
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    """A live test's failure seldom explains itself, and the lab's folder is gone afterwards."""
+    report = yield
+    log = getattr(getattr(item, "funcargs", {}).get("lab"), "log_file", None)
+    if report.failed and log and log.exists():
+        report.sections.append(("the end of the controller's log", log.read_text()[-4000:]))
+    return report
+
+
 def pytest_terminal_summary(terminalreporter):
     if os.geteuid() != 0:
         message = "Not root, so the live tests were left out. `sudo ./run test` runs them too."
