@@ -12,7 +12,12 @@ def folder(name: str) -> Path:
     return PACKAGE / name if (PACKAGE / name).is_dir() else IMPORT_ROOT / name
 
 
+def scenario_names() -> list[str]:
+    return sorted(file.stem for file in folder("topologies").glob("*.yaml"))
+
+
 def scenario_path(name_or_path: str) -> Path:
     """The file at that path if there is one, else the bundled scenario of that name."""
-    bundled = folder("topologies") / f"{name_or_path}.yaml"
-    return bundled if not Path(name_or_path).is_file() and bundled.is_file() else Path(name_or_path)
+    if name_or_path in scenario_names() and not Path(name_or_path).is_file():
+        return folder("topologies") / f"{name_or_path}.yaml"
+    return Path(name_or_path)

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
+from nfvpear import bundled
 from nfvpear.errors import InputError
 from nfvpear.files import documents
 from nfvpear.files.text import read_text
@@ -41,8 +42,11 @@ def located(text: str, origin: str) -> Iterator[None]:
 
 
 def load_scenario(path: str | os.PathLike[str]) -> Scenario:
-    """Reads a scenario from YAML or JSON. Raises InputError when it is malformed."""
-    file = Path(path)
+    """Reads a scenario from YAML or JSON, or a bundled one by name. Raises InputError if it is malformed."""
+    file = bundled.scenario_path(os.fspath(path))
+    if file.name == file.stem == str(file) and not os.path.exists(file):
+        names = ", ".join(bundled.scenario_names())
+        raise InputError(f"{file}: No such file or directory; the bundled scenarios are {names}")
     scenario = load(file, build_scenario)
     return replace(scenario, functions=tuple(anchored(f, file.absolute().parent) for f in scenario.functions))
 

@@ -7,6 +7,7 @@ import dataclasses
 import re
 from collections.abc import Callable, Mapping
 from functools import cache, partial
+from numbers import Integral, Real
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin, get_type_hints
 
@@ -67,7 +68,7 @@ def _fields(kind: type) -> dict[str, tuple[Tidier, bool]]:
 
 
 def _record(kind: type, value: Any, place: Place, found: Findings) -> Any:
-    if not isinstance(value, dict):
+    if not isinstance(value, Mapping):
         return _text(value, place, found)
     fields, result, typed_as = _fields(kind), {}, dict[str, object]()
     for typed, item in value.items():
@@ -113,7 +114,7 @@ def _items(tidiers: list[Tidier], value: Any, place: Place, found: Findings) -> 
 
 
 def _entries(inner: Tidier, value: Any, place: Place, found: Findings) -> Any:
-    if not isinstance(value, dict):
+    if not isinstance(value, Mapping):
         return value
     return {_text(key, place, found): inner(item, (*place, key), found) for key, item in value.items()}
 
@@ -131,7 +132,7 @@ def _choice(choices: tuple[Any, ...], value: Any, place: Place, found: Findings)
 
 def _number(value: Any, place: Place, found: Findings) -> Any:
     if not isinstance(value, str) or isinstance(value, Keyword):
-        return value.value if isinstance(value, Keyword) else value
+        return value.value if isinstance(value, Keyword) else _built_in(value)
     try:
         return parse_number(value, None if "," in value else ".")
     except ValueError as error:
@@ -164,7 +165,14 @@ def _truth(value: Any, _place: Place, _found: Findings) -> Any:
 
 
 def _text(value: Any, _place: Place, _found: Findings) -> Any:
-    return str(value) if isinstance(value, Keyword) else value
+    return str(value) if isinstance(value, str) else _built_in(value)
+
+
+def _built_in(value: Any) -> Any:
+    """A program's dicts often hold numpy's numbers."""
+    if isinstance(value, int | float) or not isinstance(value, Real):
+        return value
+    return int(value) if isinstance(value, Integral) else float(value)
 
 
 def _parameter(value: Any, place: Place, found: Findings) -> Any:

@@ -81,7 +81,7 @@ def _is_explained(problem: Problem, earlier: list[Problem]) -> bool:
 
 
 def build_scenario(data: object) -> Scenario:
-    if isinstance(data, dict):
+    if isinstance(data, Mapping):
         # A YAML section with nothing under it reads as null, and `$schema` is for editors.
         data = {key: value for key, value in data.items() if not is_null(value) and key != "$schema"}
     scenario = build(Scenario, data)

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any, Literal
 
 from nfvpear.model.chain import Chain, Pin
-from nfvpear.model.fields import FORMAT, InstanceId, Name, Number, Positive, Version, to_plain
+from nfvpear.model.fields import FORMAT, InstanceId, Name, Number, Positive, Version, readers, to_plain
 
 Path = tuple[Name, ...]
 """Switches in order. A path of one switch stays on it."""
@@ -113,6 +113,12 @@ class Placement:
     @cached_property
     def route_of(self) -> Mapping[str, Route]:
         return {route.id: route for route in self.chains}
+
+    @staticmethod
+    def from_dict(data: Mapping[str, Any]) -> "Placement":
+        """Reads the placement format. Raises InputError, naming each bad field."""
+        placement: Placement = readers().build_placement(data)
+        return placement
 
     def to_dict(self) -> dict[str, Any]:
         """The placement format."""

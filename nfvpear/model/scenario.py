@@ -4,17 +4,20 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import Field
 
 from nfvpear.model.chain import Branch, Chain, Match, Pin, Step, Steps
-from nfvpear.model.fields import FORMAT, Name, Strict, Version, to_plain
+from nfvpear.model.fields import FORMAT, Name, Strict, Version, readers, to_plain
 from nfvpear.model.function import DelayPiece, Function, Size
 from nfvpear.model.network import Arc, Host, Link, NPop, Resources, SshLogin
 from nfvpear.model.settings import Constraints, Control, Forecast, Prices, Weights
 from nfvpear.model.shape import Shape, shape_of
 from nfvpear.model.tolerance import SLACK
+
+if TYPE_CHECKING:
+    import networkx
 
 __all__ = [
     "Arc",
@@ -102,6 +105,31 @@ class Scenario(Strict):
     def rates(self, chain: Chain, order: Sequence[int] | None = None) -> list[float]:
         """Mbit/s on each of the chain's paths, numbered as `Route.all_paths`."""
         return self.shape(chain, order).rates
+
+    def graph(self) -> "networkx.Graph":
+        """A new undirected graph of the switches, which the caller may change.
+
+        A node has the names of its `hosts` and `npops`, and the `cpu` of those N-PoPs in all.
+        An edge has `bandwidth_mbps` and `delay_ms`.
+        """
+        import networkx
+
+        graph = networkx.Graph()
+        graph.add_nodes_from((switch, {"hosts": [], "npops": [], "cpu": 0}) for switch in self.switches)
+        for host in self.hosts:
+            graph.nodes[host.switch]["hosts"].append(host.name)
+        for npop in self.npops:
+            graph.nodes[npop.switch]["npops"].append(npop.name)
+            graph.nodes[npop.switch]["cpu"] += npop.cpu
+        for link in self.links:
+            graph.add_edge(*link.between, bandwidth_mbps=link.bandwidth_mbps, delay_ms=link.delay_ms)
+        return graph
+
+    @staticmethod
+    def from_dict(data: Mapping[str, Any]) -> "Scenario":
+        """Reads the scenario format. Raises InputError, naming each bad field."""
+        scenario: Scenario = readers().build_scenario(data)
+        return scenario
 
     def to_dict(self) -> dict[str, Any]:
         """The scenario format."""
