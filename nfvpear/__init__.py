@@ -7,9 +7,10 @@ from nfvpear import _aliases
 from nfvpear.errors import Conflict, InputError, NfvpearError, NotFound
 
 if TYPE_CHECKING:
-    from nfvpear._api import Placement, Scenario, Session, check, load_placement, load_scenario, solve
+    from nfvpear._api import Placement, Scenario, Session, check, load_placement, load_scenario, score, solve
     from nfvpear.api.client import Client, Unauthorized, Unavailable, Unreachable
     from nfvpear.files.importers.mininet_topo import from_mininet
+    from nfvpear.optimizer.algorithms import AlgorithmError
 else:
 
     def __getattr__(name: str) -> object:
@@ -23,8 +24,10 @@ else:
 _aliases.install()
 _MODULE_OF = dict.fromkeys(("Client", "Unauthorized", "Unavailable", "Unreachable"), "nfvpear.api.client")
 _MODULE_OF["from_mininet"] = "nfvpear.files.importers.mininet_topo"
+_MODULE_OF["AlgorithmError"] = "nfvpear.optimizer.algorithms"
 
 __all__ = [
+    "AlgorithmError",
     "Client",
     "Conflict",
     "InputError",
@@ -40,5 +43,6 @@ __all__ = [
     "from_mininet",
     "load_placement",
     "load_scenario",
+    "score",
     "solve",
 ]

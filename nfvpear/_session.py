@@ -5,11 +5,12 @@ from dataclasses import replace
 from typing import Any
 
 from nfvpear.errors import InputError
-from nfvpear.files.typed import build_chain
+from nfvpear.files.typed import build, build_chain
 from nfvpear.model.checker import check
 from nfvpear.model.fields import to_plain
 from nfvpear.model.placement import Placement, Rejection
-from nfvpear.model.scenario import Chain, Scenario
+from nfvpear.model.scenario import Arc, Chain, Scenario
+from nfvpear.optimizer.baselines.keeping import what_stays
 from nfvpear.optimizer.session import NOT_PLACED, OnlinePlacer
 
 
@@ -17,24 +18,34 @@ class Session:
     """Adds and removes one chain at a time, and moves no other. See docs/interfaces.md."""
 
     def __init__(
-        self, scenario: Scenario, placement: Placement | None = None, *, objective: str | None = None
+        self,
+        scenario: Scenario | Mapping[str, Any],
+        placement: Placement | Mapping[str, Any] | None = None,
+        *,
+        objective: str | None = None,
+        strict: bool = True,
     ) -> None:
-        """Without a placement, no chain is placed yet. The objective is by default the scenario's own."""
-        if not isinstance(scenario, Scenario) or not isinstance(placement, Placement | None):
-            raise InputError(
-                "a session takes a Scenario and a Placement, as load_scenario and solve return them"
-            )
-        if placement:
+        """Without a placement, no chain is placed yet. The objective is by default the scenario's own.
+
+        Unless it is `strict`, the placement may be of an earlier scenario, and what still fits of it is kept.
+        """
+        scenario, placement = as_scenario(scenario), None if placement is None else as_placement(placement)
+        start = placement
+        if placement and strict:
             _require_valid(scenario, placement)
+        elif placement:
+            start = what_stays(scenario, placement)
         objective = scenario.control.objective if objective is None else objective
-        self._network, self._placer = scenario, OnlinePlacer(scenario, placement, objective)
+        self._network, self._placer = scenario, OnlinePlacer(scenario, start, objective, previous=placement)
 
     def add(self, chain: Mapping[str, Any] | Chain, npops: Sequence[str] | None = None) -> None:
         """Places a chain, on the given N-PoP for each step if there are `npops`.
 
         Raises Conflict, with the reason, if it doesn't fit beside the others or a placed chain has its id.
         """
-        self._placer.add(build_chain(to_plain(chain), self._network), npops)
+        if not (isinstance(chain, Chain) and self._network.chain_named.get(chain.id) is chain):
+            chain = build_chain(to_plain(chain), self._network)
+        self._placer.add(chain, npops)
 
     def remove(self, chain_id: str) -> None:
         """Raises NotFound if there is no such chain."""
@@ -50,9 +61,44 @@ class Session:
     def placement(self) -> Placement:
         return self._placer.placement
 
+    @property
+    def unplaced(self) -> list[Chain]:
+        """The scenario's chains that have no place: those that had one first, then by priority."""
+        return self._placer.unplaced()
+
+    @property
+    def free_cpu(self) -> dict[str, float]:
+        """By N-PoP, the cpu that no instance has taken."""
+        return self._placer.free_cpu()
+
+    @property
+    def free_mbps(self) -> dict[Arc, float]:
+        """By link and direction, as `(from_switch, to_switch)`, the bandwidth that no chain has reserved."""
+        return self._placer.free_mbps()
+
+    def spare_cpu(self, function: str) -> dict[str, float]:
+        """By N-PoP, the cpu that the function's running instances could still carry."""
+        return self._placer.spare_cpu(function)
+
+
+def as_scenario(given: Scenario | Mapping[str, Any]) -> Scenario:
+    if not isinstance(given, Scenario | Mapping):
+        raise InputError(f"expected a Scenario, as load_scenario returns it, or its dict, not {given!r:.60}")
+    return given if isinstance(given, Scenario) else Scenario.from_dict(given)
+
+
+def as_placement(given: Placement | Mapping[str, Any]) -> Placement:
+    """Only the types of a dict's fields are checked. What they say is for the checker."""
+    if not isinstance(given, Placement | Mapping):
+        raise InputError(f"expected a Placement, as solve returns it, or its dict, not {given!r:.60}")
+    return given if isinstance(given, Placement) else build(Placement, given)
+
 
 def _require_valid(scenario: Scenario, placement: Placement) -> None:
     """A chain that the placement doesn't mention is merely not placed yet."""
     waiting = (Rejection(c.id, NOT_PLACED) for c in scenario.chains if c.id not in placement.route_of)
     if faults := check(scenario, replace(placement, rejected=tuple(waiting))):
-        raise InputError(f"the placement is not valid for the scenario: {'; '.join(faults[:5])}")
+        raise InputError(
+            f"the placement is not valid for the scenario: {'; '.join(faults[:5])}"
+            " (strict=False keeps what still fits of it)"
+        )

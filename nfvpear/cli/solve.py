@@ -3,6 +3,7 @@
 import argparse
 import json
 import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 
 from nfvpear import bundled
@@ -14,13 +15,15 @@ SOME_REJECTED = 3
 CLEAR_LINE = "\r\x1b[K"
 EPILOG = """\
 The scenario's `control` settings steer the live controller, and not this command.
-It exits with 0, with 3 when a chain is rejected, and with 2 on bad input.
+It exits with 0, with 3 when a chain is rejected, with 2 on bad input, and with 1 when your own
+algorithm fails.
 
 examples:
   nfvpear solve abilene --plot abilene.png
   nfvpear solve shop.yaml --json > running.json
   nfvpear solve shop.yaml --previous running.json
   nfvpear solve batch.json --objective opex --algorithm viterbi
+  nfvpear solve abilene --algorithm mine.py:place
   nfvpear solve shop.yaml --prototype output.json
 """
 
@@ -40,8 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--algorithm",
         metavar="A",
         default=defaults.algorithm,
-        type=str.lower,
-        help=f"{', '.join(ALGORITHMS)} (%(default)s)",
+        help=f"{', '.join(ALGORITHMS)}, or your own as FILE.py:NAME or MODULE:NAME (%(default)s)",
     )
     parser.add_argument(
         "--time-limit", metavar="S", type=float, default=defaults.time_limit, help="in seconds (%(default)s)"
@@ -68,8 +70,12 @@ def run(args: argparse.Namespace) -> int:
     scenario = load_scenario(path := bundled.scenario_path(args.scenario))
     previous = None if args.previous is None else load_placement(args.previous)
     try:
-        placement = optimize(scenario, previous, options)
+        # What a user's algorithm prints must not spoil the JSON.
+        with redirect_stdout(sys.stderr if args.json else sys.stdout):
+            placement = optimize(scenario, previous, options)
     except InputError as error:
+        if any(problem.field == "algorithm" for problem in error.problems):
+            raise
         # Such as an objective that needs prices.
         raise InputError(f"{path}: {error}", error.problems) from None
     finally:

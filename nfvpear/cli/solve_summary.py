@@ -40,8 +40,7 @@ def _against_bound(value: float, bound: float | None) -> str:
 
 def _scores(usage: Usage, objective: str) -> Iterator[str]:
     """Each objective that the scenario has the figures for."""
-    known = [name for name in scores.SCORES if not any(scores.missing_inputs(usage.scenario, name))]
-    yield ", ".join(f"{name} {scores.SCORES[name](usage):.6g}" for name in known)
+    yield ", ".join(f"{name} {value:.6g}" for name, value in scores.all_scores(usage).items())
     if objective == "opex":
         yield "before weights: " + ", ".join(f"{name} {term(usage):.6g}" for name, term in opex.TERMS.items())
     yield f"consolidation {scores.consolidation(usage):.3g}, aggregation {scores.aggregation(usage):.3g}"

@@ -93,6 +93,12 @@ def require_inputs(scenario: Scenario, objective: str) -> None:
         raise InputError(problems=problems[:5])
 
 
+def all_scores(usage: Usage) -> dict[str, float]:
+    """Under each objective that the scenario has the figures for."""
+    known = (name for name in SCORES if not any(missing_inputs(usage.scenario, name)))
+    return {name: float(f"{SCORES[name](usage):.12g}") for name in known}
+
+
 def stage_scores(objective: str, usage: Usage) -> tuple[float, ...]:
     """One figure for each stage. Placements compare as these tuples do."""
     require_inputs(usage.scenario, objective)

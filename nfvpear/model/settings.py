@@ -3,8 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, PlainValidator, WithJsonSchema
 
+from nfvpear.model.algorithm_names import ALGORITHMS, algorithm_name
 from nfvpear.model.fields import Count, Name, NonNegative, Positive, Strict
 from nfvpear.model.network import Resources
 
@@ -48,9 +49,10 @@ class Control(Strict):
     cpu_threshold: Positive = 80
     min_changes: Count = 2
     objective: Literal["pear", "opex", "te", "cores", "te-cores", "cores-te", "tap", "power"] = "pear"
-    algorithm: Literal[
-        "auto", "literal", "viterbi", "masrn", "tap-vnf", "first-fit", "best-fit", "worst-fit"
+    algorithm: Annotated[
+        str, PlainValidator(algorithm_name), WithJsonSchema({"type": "string", "examples": [*ALGORITHMS]})
     ] = "auto"
+    """It may name code, so no request without the token may ever set it."""
     forecast: Forecast | None = None
 
 

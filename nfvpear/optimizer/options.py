@@ -6,9 +6,13 @@ from dataclasses import dataclass, field
 from numbers import Integral, Real
 
 from nfvpear.errors import InputError, Problem
+from nfvpear.model.algorithm_names import ALGORITHMS, algorithm_name
+from nfvpear.optimizer.algorithms import Algorithm
+
+__all__ = ["ALGORITHMS", "OBJECTIVES", "Options", "Progress"]
 
 OBJECTIVES = ("pear", "opex", "te", "cores", "te-cores", "cores-te", "tap", "power")
-ALGORITHMS = ("auto", "literal", "viterbi", "masrn", "tap-vnf", "first-fit", "best-fit", "worst-fit")
+OVERRUN_SHARE, OVERRUN_S = 0.1, 0.25
 
 
 @dataclass(frozen=True)
@@ -24,7 +28,8 @@ class Progress:
 @dataclass(frozen=True)
 class Options:
     objective: str = "pear"
-    algorithm: str = "auto"
+    algorithm: str | Algorithm = "auto"
+    """A name is checked and respelt here, and its code is loaded only by `algorithms.load`."""
     time_limit: float = 10
     """Seconds of wall time, for the whole call."""
     seed: int = 0
@@ -40,14 +45,15 @@ class Options:
     """Polled often. Once it returns true, the best answer so far is returned."""
 
     def __post_init__(self) -> None:
-        problems = [
-            Problem((key,), f"{value!r} is not available; choose from {', '.join(known)}")
-            for key, value, known in (
-                ("objective", self.objective, OBJECTIVES),
-                ("algorithm", self.algorithm, ALGORITHMS),
-            )
-            if value not in known
-        ]
+        problems = []
+        if self.objective not in OBJECTIVES:
+            cause = f"{self.objective!r} is not available; choose from {', '.join(OBJECTIVES)}"
+            problems.append(Problem(("objective",), cause))
+        if self.algorithm not in ALGORITHMS and not callable(self.algorithm):
+            try:
+                object.__setattr__(self, "algorithm", algorithm_name(self.algorithm))
+            except ValueError as error:
+                problems.append(Problem(("algorithm",), str(error)))
         times = {"time_limit": self.time_limit} | (
             {} if self.patience is None else {"patience": self.patience}
         )
@@ -65,6 +71,11 @@ class Options:
         ]
         if problems:
             raise InputError(problems=problems)
+
+    @property
+    def overrun_at(self) -> float:
+        """The seconds after which a user's algorithm is given up. It needs a moment to write its answer."""
+        return self.time_limit * (1 + OVERRUN_SHARE) + OVERRUN_S
 
 
 def _is_positive(value: object) -> bool:

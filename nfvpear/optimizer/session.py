@@ -10,7 +10,7 @@ from nfvpear.model import checker
 from nfvpear.model.keys import keys_of_chains
 from nfvpear.model.names import unknown
 from nfvpear.model.placement import NOTHING_PLACED, Placement, Rejection
-from nfvpear.model.scenario import Chain, Scenario, Step
+from nfvpear.model.scenario import Arc, Chain, Scenario, Step
 from nfvpear.model.scores import STAGES, require_inputs, stage_scores
 from nfvpear.model.spelling import suggestion
 from nfvpear.model.usage import Usage
@@ -56,15 +56,17 @@ class OnlinePlacer:
         placement: Placement | None = None,
         objective: str = "pear",
         settled: Collection[str] = (),
+        previous: Placement | None = None,
     ) -> None:
         """The placement is valid, but may leave chains unmentioned. Of two stages, only the first steers.
 
-        An instance of a `settled` function keeps its size while it has a step.
+        An instance of a `settled` function keeps its size while it has a step. Scores are against `previous`,
+        which is by default the placement.
         """
         options = Options(objective)
-        refuse_if_too_large(scenario, options.algorithm)
+        refuse_if_too_large(scenario, "auto")
         require_inputs(scenario, objective)
-        self._start, self._objective = placement, objective
+        self._start, self._objective = previous or placement, objective
         self._chains, self._network = dict(scenario.chain_named), scenario
         placement = placement or NOTHING_PLACED
         self._reasons = {no.id: no.reason for no in placement.rejected}
@@ -118,6 +120,35 @@ class OnlinePlacer:
         waiting = [key for key in self._chains if key not in self._placed]
         rejected = tuple([Rejection(key, self._reasons.get(key, NOT_PLACED)) for key in waiting])
         return Placement(instances=instances, chains=routes, rejected=rejected)
+
+    def unplaced(self) -> list[Chain]:
+        ran = self._start.route_of if self._start else {}
+        waiting = [chain for chain in self._chains.values() if chain.id not in self._placed]
+        return sorted(waiting, key=lambda chain: (chain.id not in ran, -chain.priority))
+
+    def free_cpu(self) -> dict[str, float]:
+        pools = self._solution.pools
+        return {
+            npop.name: _left(npop.cpu - sum([pool.option.cpu for pool in pools.on.get(index, ())]))
+            for index, npop in enumerate(self._network.npops)
+        }
+
+    def spare_cpu(self, function: str) -> dict[str, float]:
+        index, phi = self._problem.function_index, self._network.weights.phi
+        if problems := list(unknown(("function",), str(function), index, "function")):
+            raise InputError(problems=problems)
+        pools = self._solution.pools.of[index[function]]
+        return {
+            npop.name: _left(phi * pools[n].option.cpu - pools[n].all_cpu) if n in pools else 0.0
+            for n, npop in enumerate(self._network.npops)
+        }
+
+    def free_mbps(self) -> dict[Arc, float]:
+        topology, links = self._problem.topology, self._solution.links
+        return {
+            (topology.names[u], topology.names[v]): _left(topology.bandwidth[arc] - links.reserved(arc))
+            for (u, v), arc in topology.arc_between.items()
+        }
 
     def rename(self, ids: Mapping[str, str]) -> None:
         """Gives instances of the last placement other ids."""
@@ -260,6 +291,11 @@ class OnlinePlacer:
     def _reason(self, request: Request) -> str:
         obstacle = request.obstacle or proven_obstacle(self._problem, request)
         return obstacle or obstacle_in(self._solution, request, self._search.inserter.insert)
+
+
+def _left(amount: float) -> float:
+    """Without the rounding errors that adding and removing leave behind."""
+    return max(0.0, round(float(amount), 7))
 
 
 def _with_a_chain(scenario: Scenario) -> Scenario:

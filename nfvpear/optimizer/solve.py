@@ -13,9 +13,10 @@ from nfvpear.model.placement import Placement, Rejection, Stage
 from nfvpear.model.scenario import Scenario
 from nfvpear.model.scores import SCORES, STAGES, require_inputs
 from nfvpear.model.usage import Usage
-from nfvpear.optimizer import baselines
+from nfvpear.optimizer.algorithms import Algorithm, load, name_of
 from nfvpear.optimizer.auto import Auto
 from nfvpear.optimizer.baselines.placer import Placer
+from nfvpear.optimizer.baselines.registered import Heuristic
 from nfvpear.optimizer.chains import Request
 from nfvpear.optimizer.clock import Clock, OutOfTime
 from nfvpear.optimizer.costs import Ceilings
@@ -26,6 +27,7 @@ from nfvpear.optimizer.limits import refuse_if_too_large
 from nfvpear.optimizer.naming import Namer
 from nfvpear.optimizer.objectives import OBJECTIVES
 from nfvpear.optimizer.options import Options, Progress
+from nfvpear.optimizer.own_algorithm import run_own
 from nfvpear.optimizer.problem import Problem, known_keys
 from nfvpear.optimizer.search.insertion import Inserter
 
@@ -43,26 +45,30 @@ def solve(
     scenario: Scenario,
     previous: Placement | None = None,
     objective: str = "pear",
-    algorithm: str = "auto",
+    algorithm: str | Algorithm = "auto",
     time_limit: float = 10,
     *,
     seed: int = 0,
 ) -> Placement:
     """The best valid placement found within `time_limit` seconds, or until Ctrl-C.
 
-    Raises InputError for a bad argument, or a scenario that is too large. See docs/optimizer.md.
+    Raises InputError for a bad argument, or a scenario that is too large, and AlgorithmError where an
+    algorithm of one's own fails. See docs/optimizer.md and docs/own-algorithm.md.
     """
     return optimize(scenario, previous, Options(objective, algorithm, time_limit, seed))
 
 
 def optimize(scenario: Scenario, previous: Placement | None, options: Options) -> Placement:
     """Like `solve`, with the options that only the project itself uses."""
+    algorithm = None if options.algorithm in ("auto", "literal") else load(options.algorithm)
+    if algorithm is not None and not isinstance(algorithm, Heuristic):
+        return run_own(algorithm, scenario, previous, options)
     limit = float(options.time_limit)
     clock = Clock(SEARCH_SHARE * limit, options.patience, options.should_stop)
     with clock.stopping_on_ctrl_c(), _without_garbage_collection():
-        refuse_if_too_large(scenario, options.algorithm)
+        refuse_if_too_large(scenario, name_of(options.algorithm))
         require_inputs(scenario, options.objective)
-        run = _Run(Problem(scenario, previous, options, clock))
+        run = _Run(Problem(scenario, previous, options, clock), algorithm)
         run.search()
         usage = Usage(scenario, run.placement(REASONS_SHARE * limit), previous)
         if faults := checker.faults(usage):
@@ -75,14 +81,14 @@ def optimize(scenario: Scenario, previous: Placement | None, options: Options) -
 class _Run:
     """Takes an objective stage by stage, and makes a placement of the best that it finds."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, heuristic: Heuristic | None) -> None:
         self._problem, self._clock, self._options = problem, problem.clock, problem.options
         self._names = STAGES[problem.options.objective]
         self._stages: list[Incumbent] = []
         self._tried: Collection[Request] = ()
         """By a baseline."""
         self._tried_all = True
-        self._is_baseline = problem.options.algorithm in baselines.POLICIES
+        self._heuristic, self._is_baseline = heuristic, heuristic is not None
 
     def search(self) -> None:
         problem, clock, options = self._problem, self._clock, self._options
@@ -95,10 +101,10 @@ class _Run:
         self._next_stage()
         if on_progress := options.on_progress:
             clock.report = lambda: on_progress(self._progress())
-        if self._is_baseline:
+        if self._heuristic:
             placer = Placer(problem)
             with clock.part(1):
-                placer.place_all(baselines.POLICIES[options.algorithm](placer, self._stages[0].costs))
+                placer.place_all(self._heuristic.policy(placer, self._stages[0].costs))
             self._stages[0].offer(placer.solution)
             self._tried = placer.tried
         elif options.algorithm == "literal":
@@ -221,7 +227,7 @@ class _Run:
                 reasons[request.chain.id] = f"impossible: {request.obstacle}"
             elif self._tried_all:
                 start = (
-                    f"{self._options.algorithm} finds no place for it: "
+                    f"{name_of(self._options.algorithm)} finds no place for it: "
                     if request in self._tried
                     else opening
                 )

@@ -70,6 +70,11 @@ class Placer:
         solution.rollback(mark)
         return list(requests)
 
+    def keep_npops(self, request: Request) -> bool:
+        """Puts a running chain where it was, on other instances or paths if need be."""
+        npops = [step.old_npop for step in request.first.steps]
+        return request.first.as_before and min(npops, default=0) >= 0 and self.put_on(request.first, npops)
+
     def put_on(self, variant: Variant, npops: Sequence[int]) -> bool:
         """Its old paths come first, unless they are too slow. Otherwise nothing changes."""
 
@@ -143,11 +148,7 @@ class Placer:
 
     def _place(self, request: Request, policy: Policy) -> bool:
         first = request.first
-        if (
-            first.as_before
-            and all(step.old_npop >= 0 for step in first.steps)
-            and self.put_on(first, [step.old_npop for step in first.steps])
-        ):
+        if self.keep_npops(request):
             return True
         if first.steps and all(step.npops is not None and len(step.npops) == 1 for step in first.steps):
             return self.put_on(first, [min(step.npops or ()) for step in first.steps])
