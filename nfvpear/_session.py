@@ -81,6 +81,11 @@ class Session:
         return self._placer.spare_cpu(function)
 
 
+def placer_of(session: Session) -> OnlinePlacer:
+    """For `nfvpear.gym`, which places a chain step by step."""
+    return session._placer
+
+
 def as_scenario(given: Scenario | Mapping[str, Any]) -> Scenario:
     if not isinstance(given, Scenario | Mapping):
         raise InputError(f"expected a Scenario, as load_scenario returns it, or its dict, not {given!r:.60}")

@@ -7,7 +7,8 @@ from nfvpear.controller.loop import Loop
 from nfvpear.controller.operations import Operations
 from nfvpear.controller.views import Json, Views
 from nfvpear.errors import InputError, NfvpearError, Problem
-from nfvpear.files.typed import build_chain
+from nfvpear.files.typed import build, build_chain
+from nfvpear.model.placement import Placement
 
 MOST_INTERRUPTIONS = 20
 
@@ -53,6 +54,18 @@ class Controller:
             "stages": done.stages,
             "obstacle": done.obstacle,
         }
+
+    def run_placement(self, body: object) -> Json:
+        placement, operations = build(Placement, body), self._operations
+        after = self.loop.call(lambda: operations.run_placement(placement, self._all_stopped_are_gone()))
+        self._await_clearing()
+        return after.placement.to_dict()
+
+    def _all_stopped_are_gone(self) -> bool:
+        """Only then may an id be used again."""
+        reconciler = self._operations.reconciler
+        unsure = reconciler.has_leftovers or reconciler.trouble or self._operations.state.outages.npops
+        return not (unsure or self._fleet.has_surplus)
 
     def _is_clear(self, npop: str) -> bool:
         """Another request may have put it back in use since."""

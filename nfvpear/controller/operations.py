@@ -1,6 +1,7 @@
 """Every way in which the state changes. No threads and no clock: the loop and the simulator both call it."""
 
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -15,6 +16,7 @@ from nfvpear.controller.scaling.scaler import Scaler
 from nfvpear.errors import Conflict, NotFound
 from nfvpear.model.placement import Placement
 from nfvpear.model.scenario import Chain
+from nfvpear.optimizer.algorithms import AlgorithmError
 
 HEALING_TIME_LIMIT_S, RETRY_TIME_LIMIT_S = 2, 0.3
 RELIEF = ("scale-out", "scale-up", "move", "rebalance")
@@ -35,6 +37,7 @@ class Operations:
     def __init__(self, planning: Planning, reconciler: Reconciler, scaler: Scaler) -> None:
         self.planning, self.reconciler, self._scaler = planning, reconciler, scaler
         self._last_refusal = ""
+        planning.report_failure = partial(reconciler.journal.record, "fault", "failed")
 
     @property
     def state(self) -> State:
@@ -61,9 +64,11 @@ class Operations:
         rest = state.without_chain(chain_id)
         try:
             self.planning.catalogue.note_disagreements(rest.chains)
-            after = self.planning.replan(rest, hurry=True)
+            after = None
+            with suppress(AlgorithmError):
+                after = self.planning.replan(rest, hurry=True)
             # Taking a chain away always fits, whatever else the optimiser would like to do.
-            if evicted(state, after) or self.reconciler.preview(after).obstacle:
+            if not after or evicted(state, after) or self.reconciler.preview(after).obstacle:
                 after = rest.without_route(chain_id)
             self.reconciler.apply(Proposal(after, "remove", f"chain {chain_id} was removed"), "request", True)
         finally:
@@ -93,6 +98,10 @@ class Operations:
         if applied := worthwhile and not dry_run:
             self._request(after, "replan", "a re-plan was requested")
         return Replanned(applied, worthwhile, changes, after.placement, len(plan.stages), plan.obstacle)
+
+    def run_placement(self, placement: Placement, keeps_ids: bool) -> State:
+        after = self.planning.as_given(self.state, placement, keeps_ids)
+        return self._request(after, "placement", "a placement was given")
 
     def adapt(self, sample: Sample) -> bool:
         """Scales to the measured load. Returns whether the layout changed."""
@@ -158,7 +167,10 @@ class Operations:
     ) -> State:
         if not state.placement.rejected:
             return state
-        after = self.planning.replan(state, time_limit, shunned=shunned)
+        try:
+            after = self.planning.replan(state, time_limit, shunned=shunned)
+        except AlgorithmError:
+            return state
         admits = after.placement.route_of.keys() > state.placement.route_of.keys()
         return after if admits else state
 

@@ -13,6 +13,10 @@ _DOTTED = r"[^\W\d]\w*(\.[^\W\d]\w*)*"
 _REFERENCE = re.compile(rf"([^\0\n]+\.py|{_DOTTED}):{_DOTTED}")
 
 
+def is_own(algorithm: object) -> bool:
+    return algorithm not in ALGORITHMS
+
+
 def installed() -> Mapping[str, str]:
     """The `MODULE:NAME` of each algorithm that a package has registered."""
     from importlib.metadata import entry_points

@@ -4,12 +4,13 @@ Every figure counts a chain's own direction only: replies reserve bandwidth, and
 """
 
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 from nfvpear.errors import InputError, Problem
 from nfvpear.model import opex
 from nfvpear.model.cost import kept, pear_cost, started
-from nfvpear.model.placement import Placement
+from nfvpear.model.placement import Placement, Stage
 from nfvpear.model.scenario import Scenario
 from nfvpear.model.usage import Usage
 
@@ -103,6 +104,13 @@ def stage_scores(objective: str, usage: Usage) -> tuple[float, ...]:
     """One figure for each stage. Placements compare as these tuples do."""
     require_inputs(usage.scenario, objective)
     return tuple(float(SCORES[name](usage)) for name in STAGES[objective])
+
+
+def scored(objective: str, usage: Usage) -> Placement:
+    """A user's placement with its true cost. The cost and bound that it claims are not taken on trust."""
+    values = [float(f"{value:.12g}") for value in stage_scores(objective, usage)]
+    stages = tuple(map(Stage, STAGES[objective], values)) if len(values) > 1 else None
+    return replace(usage.placement, status="feasible", objective=values[-1], bound=None, stages=stages)
 
 
 def score(

@@ -6,7 +6,7 @@ import os
 import sys
 import traceback
 from collections.abc import Callable
-from functools import partial, reduce
+from functools import cache, partial, reduce
 from importlib import import_module, invalidate_caches
 from pathlib import Path
 from types import ModuleType
@@ -40,6 +40,8 @@ def name_of(algorithm: str | Algorithm) -> str:
 
 def load(algorithm: str | Algorithm) -> Algorithm:
     """For any algorithm but `auto` and `literal`. This runs its module. Raises InputError."""
+    if algorithm in HEURISTICS:
+        return _built_in(algorithm)
     try:
         found = algorithm if callable(algorithm) else _find(algorithm_name(algorithm))
         keywords(found)
@@ -75,6 +77,11 @@ def last_own_line(frames: list[traceback.FrameSummary]) -> str:
     packaged = [f for f in others if "-packages" in f.filename]
     own = [f for f in others if f not in packaged and not f.filename.startswith(python)] or packaged[:1]
     return f" ({own[-1].filename}, line {own[-1].lineno})" if own else ""
+
+
+@cache
+def _built_in(name: str) -> Algorithm:
+    return _find(name)
 
 
 def _find(name: str) -> Algorithm:

@@ -13,9 +13,9 @@ from time import perf_counter
 
 from nfvpear.errors import InputError
 from nfvpear.model import checker
-from nfvpear.model.placement import Placement, Stage
+from nfvpear.model.placement import Placement
 from nfvpear.model.scenario import Scenario
-from nfvpear.model.scores import STAGES, require_inputs, stage_scores
+from nfvpear.model.scores import require_inputs, scored
 from nfvpear.model.usage import Usage
 from nfvpear.optimizer.algorithms import (
     Algorithm,
@@ -54,17 +54,7 @@ def run_own(
     if faults := checker.faults(usage):
         rest = f"; and {len(faults) - MOST_FAULTS} more" if len(faults) > MOST_FAULTS else ""
         raise AlgorithmError(f"{name} gave an invalid placement: {'; '.join(faults[:MOST_FAULTS])}{rest}")
-    scores = [float(f"{value:.12g}") for value in stage_scores(objective, usage)]
-    stages = tuple(map(Stage, STAGES[objective], scores))
-    # What it claims of its own cost or bound is not taken on trust.
-    return replace(
-        usage.placement,
-        status="feasible",
-        objective=scores[-1],
-        bound=None,
-        stages=stages if len(stages) > 1 else None,
-        seconds=round(perf_counter() - began, 6),
-    )
+    return replace(scored(objective, usage), seconds=round(perf_counter() - began, 6))
 
 
 def is_still_running() -> bool:

@@ -78,10 +78,12 @@ class OnlinePlacer:
         self._sizers: dict[object, Sizer] = {}
         first, priced = OBJECTIVES[STAGES[objective][0]], _with_a_chain(scenario)
         best = Incumbent(problem, first.costs(priced), first.ties(priced), Ceilings())
-        self._solution = best.solution(pooling=False)
-        self._search, self._namer = Search(best, self._solution), Namer(problem)
+        self.solution = best.solution(pooling=False)
+        self._search, self._namer = Search(best, self.solution), Namer(problem)
+        self.router = self._search.inserter.router
+        self._begun: Request | None = None
         self._enter_running()
-        self._idle = [instance for instance in self._solution.pools.sizes if not instance.shares]
+        self._idle = [instance for instance in self.solution.pools.sizes if not instance.shares]
         """They came with the placement, and no chain's leaving would stop them."""
         # A chain that comes back under an old id is a new chain.
         problem.previous = NOTHING_PLACED
@@ -116,7 +118,7 @@ class OnlinePlacer:
         return self._placement
 
     def unchecked_placement(self) -> Placement:
-        instances, routes = self._namer.named(self._solution.snapshot())
+        instances, routes = self._namer.named(self.solution.snapshot())
         waiting = [key for key in self._chains if key not in self._placed]
         rejected = tuple([Rejection(key, self._reasons.get(key, NOT_PLACED)) for key in waiting])
         return Placement(instances=instances, chains=routes, rejected=rejected)
@@ -127,7 +129,7 @@ class OnlinePlacer:
         return sorted(waiting, key=lambda chain: (chain.id not in ran, -chain.priority))
 
     def free_cpu(self) -> dict[str, float]:
-        pools = self._solution.pools
+        pools = self.solution.pools
         return {
             npop.name: _left(npop.cpu - sum([pool.option.cpu for pool in pools.on.get(index, ())]))
             for index, npop in enumerate(self._network.npops)
@@ -137,14 +139,14 @@ class OnlinePlacer:
         index, phi = self._problem.function_index, self._network.weights.phi
         if problems := list(unknown(("function",), str(function), index, "function")):
             raise InputError(problems=problems)
-        pools = self._solution.pools.of[index[function]]
+        pools = self.solution.pools.of[index[function]]
         return {
             npop.name: _left(phi * pools[n].option.cpu - pools[n].all_cpu) if n in pools else 0.0
             for n, npop in enumerate(self._network.npops)
         }
 
     def free_mbps(self) -> dict[Arc, float]:
-        topology, links = self._problem.topology, self._solution.links
+        topology, links = self._problem.topology, self.solution.links
         return {
             (topology.names[u], topology.names[v]): _left(topology.bandwidth[arc] - links.reserved(arc))
             for (u, v), arc in topology.arc_between.items()
@@ -157,35 +159,64 @@ class OnlinePlacer:
 
     def add(self, chain: Chain, npops: Sequence[str] | None = None) -> None:
         """For a chain that is known to be well formed. It takes the place of an unplaced one with its id."""
-        problem, solution = self._problem, self._solution
-        if chain.id in self._placed:
-            raise Conflict(f"the id {chain.id} is taken")
-        chosen = None if npops is None else self._npops(chain, npops)
-        problem.use_keys(keys_of_chains([chain]))
-        request = problem.add(chain, heapq.heappop(self._vacant) if self._vacant else None)
-        solution.make_room_for(request)
+        request = self.begin(chain)
         try:
-            if chosen is not None:
-                self._confine(request, chosen)
-            if not self._insert(request):
+            if npops is not None:
+                self._confine(request, self._npops(chain, npops))
+            if request.obstacle or not self._search.inserter.insert(request, care=CARE):
                 raise Conflict(f"chain {chain.id} does not fit: {self._reason(request)}")
         except BaseException:
-            solution.rollback()
-            self._forget(request)
+            self.abandon(request)
             raise
+        self.accept(request)
+
+    def begin(self, chain: Chain) -> Request:
+        """The caller puts the request into `solution`, and then calls `accept` or `abandon`."""
+        problem = self._problem
+        self._require_idle()
+        if chain.id in self._placed:
+            raise Conflict(f"the id {chain.id} is taken")
+        problem.use_keys(keys_of_chains([chain]))
+        request = problem.add(chain, heapq.heappop(self._vacant) if self._vacant else None)
+        self.solution.make_room_for(request)
+        if self.solution.costs.peak and not request.obstacle:
+            level = max(self.solution.links.peak(), peak_bound(problem, [request]))
+            self._search.aim_at_peak(level or 1, PEAK_POWER)
+        self._begun = request
+        return request
+
+    def abandon(self, request: Request, reason: str | None = None) -> None:
+        """The reason is for the placement's `rejected`, if the chain is one of the scenario's."""
+        self.solution.rollback()
+        self._forget(request)
+        self._begun = self._placement = None
+        if reason and request.chain.id in self._chains:
+            self._reasons[request.chain.id] = reason
+
+    def accept(self, request: Request) -> None:
+        chain, self._begun = request.chain, None
         self._settle(request)
         self._commit(self._pools_of(request))
         self._placed[chain.id], self._chains[chain.id] = request, chain
         self._reasons.pop(chain.id, None)
         self._scenario = self._placement = None
 
-    def remove(self, chain_id: str) -> None:
-        """Takes a chain out of the placement and the scenario. Idle instances stop, but for stand-bys."""
+    def remove(self, chain_id: str, *, shrink: bool = False) -> None:
+        """Takes a chain out of the placement and the scenario. Idle instances stop, but for stand-bys.
+
+        With `shrink`, an instance without `sizes` gives back the chain's cpu even where keeping it pays.
+        """
+        self._require_idle()
         if chain_id not in self._chains:
             raise NotFound(f"there is no chain with the id {chain_id!r}{suggestion(chain_id, self._chains)}")
-        solution, request = self._solution, self._placed.get(chain_id)
+        solution, request = self.solution, self._placed.get(chain_id)
         touched = self._pools_of(request) if request else []
         solution.remove([request] if request else [])
+        for pool in [pool for pool in touched if not pool.table.on_offer] if shrink else ():
+            for instance in pool.instances:
+                if instance.shares and not any(step.fixed for step in instance.shares):
+                    solution.pools.set_size(instance, pool.table.holding(instance.cpu, instance.mbps)[0])
+            solution.pools.force(pool, pool.option.fleet)
         for instance in self._idle:
             if instance.size and not instance.shares:
                 solution.pools.set_size(instance, 0)
@@ -205,7 +236,7 @@ class OnlinePlacer:
         self._idle, self._scenario, self._placement = [], None, None
 
     def _enter_running(self) -> None:
-        problem, solution, pools = self._problem, self._solution, self._solution.pools
+        problem, solution, pools = self._problem, self.solution, self.solution.pools
         used = {key for r in self._placed.values() for step in r.first.steps for key in step.old_shares}
         running = [pools.of[function][npop] for npop, function in problem.old_instances]
         for pool in running:
@@ -234,16 +265,12 @@ class OnlinePlacer:
                 request.obstacle = f"step {step.index} may not run on {self._network.npops[npop].name}"
             step.restrict(frozenset({npop}))
 
-    def _insert(self, request: Request) -> bool:
-        if request.obstacle:
-            return False
-        if self._solution.costs.peak:
-            level = max(self._solution.links.peak(), peak_bound(self._problem, [request]))
-            self._search.aim_at_peak(level or 1, PEAK_POWER)
-        return self._search.inserter.insert(request, care=CARE)
+    def _require_idle(self) -> None:
+        if self._begun:
+            raise Conflict(f"chain {self._begun.chain.id} is still being placed")
 
     def _pools_of(self, request: Request) -> list[Pool]:
-        embedding, pools = self._solution.embeddings[request.index], self._solution.pools
+        embedding, pools = self.solution.embeddings[request.index], self.solution.pools
         assert embedding
         return [
             pools.of[s.function][n] for s, n in zip(embedding.variant.steps, embedding.npops, strict=True)
@@ -251,7 +278,7 @@ class OnlinePlacer:
 
     def _commit(self, touched: Iterable[Pool]) -> None:
         """Prices the pools anew, so that the next call pays for what it starts, and for nothing else."""
-        problem, solution, pools = self._problem, self._solution, self._solution.pools
+        problem, solution, pools = self._problem, self.solution, self.solution.pools
         spread = [p for f, least in enumerate(problem.least_npops) if least for p in pools.of[f].values()]
         if len(self._sizers) > MOST_SIZERS:
             self._sizers.clear()
@@ -267,12 +294,12 @@ class OnlinePlacer:
         solution.commit()
 
     def _settle(self, request: Request) -> None:
-        embedding = self._solution.embeddings[request.index]
+        embedding = self.solution.embeddings[request.index]
         for step in embedding.variant.steps if embedding else ():
             step.fixed |= step.settles or step.function in self._settled
 
     def _forget(self, request: Request) -> None:
-        self._solution.left_out.pop(request, None)
+        self.solution.left_out.pop(request, None)
         self._search.inserter.candidates.forget(request)
         self._search.inserter.candidates.timed.discard(request)
         # The lowest is used first: ties are broken by index, and an emptied session is to act as a new one.
@@ -290,7 +317,7 @@ class OnlinePlacer:
 
     def _reason(self, request: Request) -> str:
         obstacle = request.obstacle or proven_obstacle(self._problem, request)
-        return obstacle or obstacle_in(self._solution, request, self._search.inserter.insert)
+        return obstacle or obstacle_in(self.solution, request, self._search.inserter.insert)
 
 
 def _left(amount: float) -> float:

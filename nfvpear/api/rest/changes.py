@@ -14,12 +14,16 @@ from nfvpear.api.rest.openapi import operation
 from nfvpear.api.rest.parameters import Body, ChainId, DryRun, NPopName, refuse_misplaced_dry_run
 from nfvpear.api.rest.reads import NO_CHAIN
 from nfvpear.controller.controller import Controller
+from nfvpear.model.placement import Placement
 from nfvpear.model.scenario import Chain
 
 FAILED = {503: "A switch, an N-PoP or the platform is away, the disk is full, or too many changes wait."}
 EVICTS = FAILED | {409: "A running chain would lose its place, or no order of work avoids loss."}
 NOT_ADDED = FAILED | {409: "The id is taken, the chain doesn't fit, or a function refuses to start."}
 NOT_CHANGED = FAILED | NO_CHAIN | {409: "The new chain doesn't fit, or a function refuses to start."}
+NOT_RUN = FAILED | {
+    409: "The checker finds faults, a running chain is left out, or no order of work avoids loss."
+}
 NOT_DRAINED = EVICTS | {404: "There is no N-PoP with that name."}
 
 
@@ -60,6 +64,11 @@ def add_routes(api: FastAPI, controller: Controller) -> None:
         """Re-optimises now, with the scenario's weights."""
         await refuse_misplaced_dry_run(request)
         return JSONResponse(await change(controller.replan, dry_run))
+
+    @api.put("/v1/placement", **operation("Run a placement", "placement", Placement, NOT_RUN, Placement))
+    async def run_placement(body: Body) -> Response:
+        """As it is, and without loss. An instance that changes its N-PoP or size gets a new id."""
+        return JSONResponse(await change(controller.run_placement, body))
 
     @api.post(
         "/v1/npops/{name}/drain", **operation("Drain an N-PoP", "placement", answers.Drain, NOT_DRAINED)

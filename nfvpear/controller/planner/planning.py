@@ -7,6 +7,7 @@ from functools import partial
 
 from nfvpear.controller.planner.admission import OnlineAdmission, suits
 from nfvpear.controller.planner.catalogue import Catalogue
+from nfvpear.controller.planner.given import checked, with_own_ids
 from nfvpear.controller.planner.identities import (
     instances_of,
     resized_in_place,
@@ -18,15 +19,20 @@ from nfvpear.controller.planner.problems import Problems
 from nfvpear.controller.planner.state import State
 from nfvpear.errors import Conflict, InputError
 from nfvpear.model import checker
+from nfvpear.model.algorithm_names import is_own
 from nfvpear.model.builtins import is_stateful
 from nfvpear.model.cost import pear_cost
-from nfvpear.model.placement import Placement, Rejection
+from nfvpear.model.placement import NOTHING_PLACED, Placement, Rejection
 from nfvpear.model.scenario import Chain, Function, Scenario, Weights
 from nfvpear.model.usage import Usage
+from nfvpear.optimizer.algorithms import AlgorithmError
 from nfvpear.optimizer.options import Options
 
 Solver = Callable[[Scenario, Placement, Options], Placement]
+Naming = Callable[[Placement, Placement, int], tuple[Placement, int]]
 REQUEST_TIME_LIMIT_S = 5
+LEAST_OWN_TIME_LIMIT_S = 2
+"""For a user's algorithm, which has no answer at all if it is cut short."""
 MOST_HOLDING_TRIES = 8
 PATIENCE_S, HURRIED_PATIENCE_S = 1, 0.02
 """Without a better answer. A proof is not worth keeping packets or a caller waiting."""
@@ -65,6 +71,10 @@ class Planning:
         self.solves = Solves()
         self.interrupted: Callable[[], bool] | None = None
         """Whether a fault is waiting. It stops a solve, and voids what was planned."""
+        self.algorithm_is_own = is_own(scenario.control.algorithm)
+        self.report_failure: Callable[[str], None] = lambda cause: None
+        """Of a user's algorithm. It is not told the same twice in a row."""
+        self._last_failure = ""
         self._online = OnlineAdmission(self.stateful)
         self._audited: tuple[Placement, Usage, list[str]] | None = None
 
@@ -112,6 +122,8 @@ class Planning:
         asked = replace(problem, weights=weights) if weights else problem
         asked = replace(asked, functions=functions) if functions else asked
         asked = _without_spare_room(asked, previous, shunned) if shunned else asked
+        if self.algorithm_is_own:
+            return self.adopt(state, self._ask_own(asked, previous, options))
         found, waiting = self._solve(asked, previous, options), {no.id for no in previous.rejected}
         if hurry and found.bound is None and any(no.id not in waiting for no in found.rejected):
             found = self._solve(asked, previous, options := replace(options, patience=PATIENCE_S))
@@ -124,12 +136,35 @@ class Planning:
             found = replace(found, status="feasible", bound=None, objective=round(cost, 9))
         return self.adopt(state, found)
 
-    def adopt(self, state: State, found: Placement) -> State:
+    def at_start(self, state: State) -> State:
+        """Like `replan`. Where a user's algorithm fails, what runs is taken over, and the rest waits."""
+        try:
+            return self.replan(state)
+        except AlgorithmError as error:
+            running = state.placement
+            waiting = tuple(Rejection(c.id, str(error)) for c in state.chains if c.id not in running.route_of)
+            kept = replace(state, placement=replace(running, rejected=waiting))
+            if not running.chains or self.faults(kept):
+                raise
+            return kept
+
+    def as_given(self, state: State, given: Placement, keeps_ids: bool) -> State:
+        """The state with a user's placement in force. Raises Conflict with the checker's faults."""
+        for name in {each.function for each in given.instances} & self.catalogue.broken.keys():
+            raise Conflict(f"function {name} cannot run: {self.catalogue.broken[name]}")
+        found = checked(self.problem(state), state, given)
+        after = self.adopt(state, found, with_own_ids if keeps_ids else with_fresh_ids)
+        return replace(self.sparing(state, after, "cannot run the placement"), is_given=True)
+
+    def adopt(self, state: State, found: Placement, naming: Naming = with_fresh_ids) -> State:
         """The state with a placement of its problem in force."""
         self._give_way()
         running, runnable = state.placement, self.problem(state).chain_named
-        found, next_instance = with_fresh_ids(running, found, state.next_instance)
-        found = sharing_routes(running, resized_in_place(running, found, self.stateful))
+        found, next_instance = naming(running, found, state.next_instance)
+        # A user's algorithm may name all instances anew each time, which is no reason to restart them.
+        renames_freely = self.algorithm_is_own and naming is with_fresh_ids
+        kept = self.scenario.function_named if renames_freely else self.stateful
+        found = sharing_routes(running, resized_in_place(running, found, kept))
         unable = tuple(
             Rejection(chain.id, "; ".join(map(str, self.catalogue.obstacles(chain))))
             for chain in state.chains
@@ -142,7 +177,8 @@ class Planning:
             for no in found.rejected
             if no.id in runnable
         )
-        return replace(state, placement=replace(found, rejected=unfit + unable), next_instance=next_instance)
+        found = replace(found, rejected=unfit + unable)
+        return replace(state, placement=found, next_instance=next_instance, is_given=False)
 
     def admit(self, state: State, chain: Chain) -> State:
         """Adds or changes a chain, unless it or any running one would be left out."""
@@ -216,6 +252,20 @@ class Planning:
         frozen = {chain.id for chain in state.chains if chain.frozen}
         staying = tuple(r for r in running.chains if r.id in frozen or instances_of(r) & held)
         return replace(running, instances=usable, chains=staying)
+
+    def _ask_own(self, problem: Scenario, previous: Placement, options: Options) -> Placement:
+        """With no chain to place, only an algorithm that can't be loaded is in the way."""
+        options = replace(options, time_limit=max(options.time_limit, LEAST_OWN_TIME_LIMIT_S))
+        try:
+            found, self._last_failure = self._solve(problem, previous, options), ""
+        except (AlgorithmError, InputError) as error:
+            if str(error) != self._last_failure:
+                self._last_failure = str(error)
+                self.report_failure(str(error))
+            if problem.chains or isinstance(error, InputError):
+                raise AlgorithmError(str(error)) from error
+            return NOTHING_PLACED
+        return found
 
     def _solve(self, problem: Scenario, previous: Placement, options: Options) -> Placement:
         self._give_way()

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property, partial
 from itertools import islice, pairwise
@@ -13,7 +13,7 @@ from nfvpear.optimizer.baselines.placer import Placer, Segment
 from nfvpear.optimizer.chains import Step, VirtualLink
 from nfvpear.optimizer.costs import Costs
 from nfvpear.optimizer.solution import Embedding
-from nfvpear.optimizer.topology import Array, Path
+from nfvpear.optimizer.topology import Path
 
 MOST_PATHS = 16
 A_HOP_MS = 1e-7
@@ -39,7 +39,10 @@ def worst_fit(placer: Placer, step: Step, npops: list[int]) -> Iterable[int]:
 def running_else_most_room(placer: Placer, step: Step, npops: list[int]) -> Iterable[int]:
     pools = placer.solution.pools.of[step.function]
     for npop in npops:
-        if (pool := pools.get(npop)) and pool.instances and placer.has_cpu(step, npop):
+        if not ((pool := pools.get(npop)) and pool.instances):
+            continue
+        may_grow = len(pool.table.on_offer) != 1
+        if placer.has_cpu(step, npop) if may_grow else placer.could_share(step, pool):
             quote = placer.solution.assigner.quote(step, pool)
             if quote and all(instance.size for instance, _, _ in quote.offer or ()):
                 yield npop
@@ -51,7 +54,7 @@ class PathWalk:
         """The rule is the same under any objective."""
         self._rule, self._placer = rule, placer
         self._solution, self._topology = placer.solution, placer.topology
-        self._trees: dict[int, Array] = {}
+        self._trees: dict[int, Sequence[int]] = {}
         self._npops_at: defaultdict[int, list[int]] = defaultdict(list)
         for npop, switch in enumerate(placer.topology.switch_of):
             self._npops_at[switch].append(npop)
@@ -86,7 +89,7 @@ class PathWalk:
         topology, links = self._topology, self._solution.links
         # Most chains take the first, which needs no search of its own.
         if start not in self._trees:
-            self._trees[start] = topology.shortest(topology.delays + A_HOP_MS, start, trees=True)[1]
+            self._trees[start] = self._placer.paths.tree(topology.delays + A_HOP_MS, start)[1]
         if (first := topology.tree_path(self._trees[start], start, end)) is None:
             return
         if links.fits(link, first):

@@ -4,8 +4,10 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
 from typing import NamedTuple, Protocol
 
+from nfvpear.optimizer.baselines.paths import Paths
 from nfvpear.optimizer.chains import Request, Step, Variant
 from nfvpear.optimizer.costs import Costs
+from nfvpear.optimizer.pools import Pool
 from nfvpear.optimizer.problem import Problem
 from nfvpear.optimizer.routing import Router
 from nfvpear.optimizer.solution import Embedding, Solution
@@ -37,7 +39,7 @@ class Placer:
         self.problem, self.topology = problem, problem.topology
         self.solution = Solution(problem, LEAST_CPU, FEWEST_INSTANCES, pooling=False)
         self._router = Router(problem.topology, Costs(link_ms=1), self.solution.links)
-        self._alone = False
+        self.paths, self._alone = Paths(problem.topology), False
         self.tried: set[Request] = set()
 
     def place_all(self, policy: Policy) -> None:
@@ -94,8 +96,20 @@ class Placer:
     def has_cpu(self, step: Step, npop: int) -> bool:
         """A full N-PoP is ruled out here in a tenth of the time that a quote takes."""
         pools = self.solution.pools
-        pool = pools.of[step.function][npop]
-        return step.cpu + pool.all_cpu <= self.problem.stretch * (pools.reach(npop) + pool.option.cpu)
+        table, reach = pools.tables[step.function], pools.reach(npop)
+        pool = pools.of[step.function].get(npop)
+        if not pool or not pool.instances:
+            return step.cpu <= table.stretch * reach and (not table.on_offer or table.on_offer[0] <= reach)
+        if len(table.on_offer) == 1 and table.on_offer[0] > reach:
+            return self.could_share(step, pool)
+        return step.cpu + pool.all_cpu <= table.stretch * (reach + pool.option.cpu)
+
+    def could_share(self, step: Step, pool: Pool) -> bool:
+        """False only where the pool's instances, as they are, have too little room in all."""
+        cpu = mbps = 1e-9
+        for each in pool.instances:
+            cpu, mbps = cpu + each.cpu_limit - each.cpu, mbps + each.mbps_limit - each.mbps
+        return step.cpu <= cpu and step.mbps <= mbps
 
     def add_paths(self, embedding: Embedding, up_to: int, *, as_before: bool = False) -> bool:
         """The fastest over the links that have room."""
