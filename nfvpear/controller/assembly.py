@@ -3,12 +3,13 @@
 import logging
 import threading
 from contextlib import ExitStack, closing
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 from nfvpear.controller.collector.collector import Collector
 from nfvpear.controller.collector.history import History
 from nfvpear.controller.collector.watch import Watch
+from nfvpear.controller.connection_drains import ConnectionDrains
 from nfvpear.controller.controller import Controller
 from nfvpear.controller.delivery.monitor import DeliveryMonitor
 from nfvpear.controller.delivery.probes import Probes
@@ -17,6 +18,7 @@ from nfvpear.controller.flushing import Flusher
 from nfvpear.controller.journal import MOST_EVENTS, Journal
 from nfvpear.controller.loop import Loop
 from nfvpear.controller.mender import Mender
+from nfvpear.controller.network import Deployment
 from nfvpear.controller.operations import Operations
 from nfvpear.controller.planner.catalogue import Catalogue
 from nfvpear.controller.planner.planning import Planning, Solver
@@ -25,6 +27,7 @@ from nfvpear.controller.provisioner import Provisioner
 from nfvpear.controller.reconciler import Reconciler
 from nfvpear.controller.scaling.scaler import Scaler
 from nfvpear.controller.solver_process import SolverProcess
+from nfvpear.controller.stateful_moves import StatefulMoves
 from nfvpear.controller.views import Views
 from nfvpear.model.scenario import Scenario
 from nfvpear.network.openflow.links import LinkMonitor
@@ -81,14 +84,17 @@ def connect(
     planning, journal = Planning(scenario, catalogue, solver), Journal(partial(events.add, keep=MOST_EVENTS))
     collector = Collector(scenario, probe.measure, tables, metrics)
     flusher = Flusher(links, collector.statuses, fleet.answers)
+    drains = ConnectionDrains(scenario.control.connection_drain_s, lambda: tables.installed().values())
+    moves = StatefulMoves(scenario, Deployment(stored), fleet, flusher, drains, cache(probe.has_click))
+    planning.fate = moves.fate
     provisioner = Provisioner(
-        scenario, catalogue, fleet, tables, flusher, probe_rules(scenario) if links else ()
+        scenario, catalogue, fleet, tables, flusher, moves, probe_rules(scenario) if links else ()
     )
     reconciler = Reconciler(planning, provisioner, stored, state_file, journal)
     operations = Operations(planning, reconciler, Scaler(planning))
     probes = Probes(scenario, links) if links else None
     delivery = DeliveryMonitor(scenario, tables, probes, watch.packets, partial(journal.record, "fault"))
-    mender = Mender(scenario, operations, fleet, tables, watch, links, delivery)
+    mender = Mender(scenario, operations, fleet, tables, watch, links, delivery, drains)
     loop = Loop(operations, mender, collector, alarm, partial(events.write, if_due=True))
     views = Views(planning, reconciler, collector, events, tables.absent, delivery.faults)
-    return Controller(operations, views, loop, fleet)
+    return Controller(operations, views, loop, fleet, drains)

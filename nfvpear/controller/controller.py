@@ -1,7 +1,9 @@
 """What an operator can ask of the controller, from any thread. The REST routes are a thin layer over this."""
 
+import time
 from dataclasses import asdict
 
+from nfvpear.controller.connection_drains import ConnectionDrains
 from nfvpear.controller.fleet import Fleet
 from nfvpear.controller.loop import Loop
 from nfvpear.controller.operations import Operations
@@ -10,12 +12,15 @@ from nfvpear.errors import InputError, NfvpearError, Problem
 from nfvpear.files.typed import build_chain
 
 MOST_INTERRUPTIONS = 20
+LOOK_EVERY_S = 0.1
 
 
 class Controller:
-    def __init__(self, operations: Operations, views: Views, loop: Loop, fleet: Fleet) -> None:
+    def __init__(
+        self, operations: Operations, views: Views, loop: Loop, fleet: Fleet, drains: ConnectionDrains
+    ) -> None:
         self._operations, self.views, self.loop, self._fleet = operations, views, loop, fleet
-        self._scenario = operations.planning.scenario
+        self._scenario, self._drains = operations.planning.scenario, drains
 
     def add_chain(self, body: object) -> Json:
         chain = build_chain(body, self._scenario)
@@ -37,6 +42,8 @@ class Controller:
 
     def set_drained(self, npop: str, is_drained: bool) -> Json:
         self.loop.call(lambda: self._operations.set_drained(npop, is_drained))
+        while is_drained and any(instance.npop == npop for instance in self._drains.instances()):
+            time.sleep(LOOK_EVERY_S)
         self._await_clearing()
         is_reachable = npop not in self._operations.state.outages.npops
         if is_drained and is_reachable and not self.loop.call(lambda: self._is_clear(npop)):

@@ -10,6 +10,7 @@ from typing import TypeVar
 from nfvpear.controller.network import CannotStart, Outcome, WontStart
 from nfvpear.controller.planner.changes import Change
 from nfvpear.controller.restarts import Restarts
+from nfvpear.model.placement import Instance
 from nfvpear.model.scenario import Scenario
 from nfvpear.platform import configs
 from nfvpear.platform.client import PlatformDown
@@ -82,6 +83,23 @@ class Fleet:
         """False also when it can't be asked."""
         return not self._survey([npop]) and not self._known[npop]
 
+    def status(self, instance: Instance) -> InstanceStatus | None:
+        """If it runs, as far as we know."""
+        self._survey({instance.npop} - self._known.keys())
+        return self._running(instance) if self.answers(instance.npop) else None
+
+    def ask_each(
+        self, instances: Iterable[Instance], ask: Callable[[Driver, Instance], T]
+    ) -> dict[Instance, T | PlatformError]:
+        calls = {instance: _in_thread(ask, self._platform, instance) for instance in instances}
+        answers: dict[Instance, T | PlatformError] = {}
+        for instance, call in calls.items():
+            try:
+                answers[instance] = self._await(call, instance.npop)
+            except PlatformError as error:
+                answers[instance] = error
+        return answers
+
     def outdated(self, specs: Collection[InstanceSpec]) -> set[str]:
         self._survey({spec.npop for spec in specs} - self._known.keys())
         return {
@@ -117,11 +135,13 @@ class Fleet:
             raise failures[key]
         return Outcome(done, {key: str(error) for key, error in failures.items()})
 
-    def clear_away(self, specs: Collection[InstanceSpec], npops: Collection[str]) -> list[Change]:
+    def clear_away(
+        self, specs: Collection[InstanceSpec], npops: Collection[str], spared: Iterable[Instance] = ()
+    ) -> list[Change]:
         """On those N-PoPs, removes every other instance, and shrinks those that are too large."""
         unreachable = self._survey(npops)
         self.restarts.keep({spec.id for spec in specs})
-        wanted = {(spec.npop, spec.id) for spec in specs}
+        wanted = {(spec.npop, spec.id) for spec in specs} | {(each.npop, each.id) for each in spared}
         found = [status for npop in npops if npop in self._sure for status in self._known[npop].values()]
         surplus = [status for status in found if (status.npop, status.id) not in wanted]
         removed = self._each(surplus, self._remove)
@@ -139,7 +159,7 @@ class Fleet:
     def _is_due(self, spec: InstanceSpec) -> bool:
         return not (status := self._running(spec)) or (status.cores or spec.cores) < spec.cores
 
-    def _running(self, spec: InstanceSpec) -> InstanceStatus | None:
+    def _running(self, spec: InstanceSpec | Instance) -> InstanceStatus | None:
         status = self._known.get(spec.npop, {}).get(spec.id)
         return status if status and status.pid else None
 

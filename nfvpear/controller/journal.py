@@ -30,7 +30,7 @@ class Journal:
         self, trigger: Trigger, kind: str, reason: str, changes: Sequence[Change] = (), seconds: float = 0
     ) -> None:
         if reset := [change.subject for change in changes if change.action == "reset"]:
-            reason += f"; the connections of {', '.join(dict.fromkeys(reset))} were reset"
+            reason += f"; the connections of {', '.join(dict.fromkeys(reset))} are reset"
         # Replaced whole, since other threads read them.
         with self._lock:
             self.kinds = self.kinds + Counter([kind])

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from nfvpear.controller.collector.watch import Watch
+from nfvpear.controller.connection_drains import ConnectionDrains
 from nfvpear.controller.delivery.monitor import DeliveryMonitor
 from nfvpear.controller.fleet import Fleet
 from nfvpear.controller.health import Health
@@ -59,10 +60,11 @@ class Mender:
         watch: Watch,
         links: LinkMonitor | None,
         delivery: DeliveryMonitor,
+        drains: ConnectionDrains,
     ) -> None:
         self._operations, self._reconciler = operations, operations.reconciler
         self._fleet, self._tables, self.watch, self.links = fleet, tables, watch, links
-        self._delivery, self._start_failure = delivery, ""
+        self._delivery, self._drains, self._start_failure = delivery, drains, ""
         self._health = Health(scenario, tables.port_is_up, watch, links)
         self._pacers: defaultdict[str, _Pacer] = defaultdict(_Pacer)
         self._grace_ends = time.monotonic() + SWITCH_GRACE_S
@@ -121,6 +123,8 @@ class Mender:
             return
         self._pacers["heal"].run(outages != known and [outages], lambda: self._heal(known, outages))
         self._restore_altered_rules()
+        if ended := self._drains.end_due(lambda instance: bool(self._fleet.status(instance))):
+            reconciler.end_drains(ended)
         doubts, unread = self._lasting_doubts(), self._tables.unknown()
         is_unsettled = bool(
             reconciler.trouble or reconciler.has_leftovers or reconciler.down or self._tables.refused

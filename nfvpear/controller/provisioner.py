@@ -9,6 +9,7 @@ from nfvpear.controller.network import Deployment, Outcome
 from nfvpear.controller.planner.catalogue import Catalogue
 from nfvpear.controller.planner.changes import Change
 from nfvpear.controller.planner.state import State
+from nfvpear.controller.stateful_moves import StatefulMoves
 from nfvpear.model.scenario import Scenario
 from nfvpear.network.openflow.tables import Tables
 from nfvpear.network.steering.rules import Rule
@@ -23,10 +24,12 @@ class Provisioner:
         fleet: Fleet,
         tables: Tables,
         flusher: Flusher,
+        moves: StatefulMoves,
         probe_rules: tuple[Rule, ...],
     ) -> None:
         self._scenario, self._catalogue, self._fleet, self._tables = scenario, catalogue, fleet, tables
         self._compiler, self._flusher, self._probe_rules = catalogue.compiler(), flusher, probe_rules
+        self._moves, self._drains = moves, moves.drains
 
     def outdated(self, state: State) -> set[str]:
         specs = self._catalogue.specs(state.placement, state.chains)
@@ -43,18 +46,24 @@ class Provisioner:
 
     def switch_to(self, wanted: Deployment, essential: Collection[str], whole: bool) -> Outcome:
         state = wanted.state
-        work = self._tables.plan(wanted.rules, whole)
+        work = self._tables.plan(rules := self._drains.rules(wanted), whole)
         outcome = self._fleet.bring_up(self._catalogue.specs(state.placement, state.chains), essential)
         self._flusher.note(wanted)
-        changed = self._tables.switch_over(work, whole)
+        started = {change.subject for change in outcome.done}
+        with self._moves.during(wanted, started, whole) as change:
+            if (with_drains := self._drains.rules(wanted)) is not rules:
+                work = self._tables.plan(with_drains, whole)
+            changed = self._tables.switch_over(work, whole, change.hold)
+            change.finish(work.drain_then_remove)
         rewritten = [Change("rewrite", switch, "its rules differed") for switch in changed]
-        return Outcome(outcome.done + rewritten, outcome.down)
+        return Outcome(outcome.done + rewritten + change.resets(), outcome.down)
 
     def retire(self, wanted: Deployment, interrupted: Callable[[], bool]) -> list[Change] | None:
         state = wanted.state
-        if not self._tables.retire(self._tables.plan(wanted.rules), interrupted, self._flusher):
+        if not self._tables.retire(self._tables.plan(self._drains.rules(wanted)), interrupted, self._flusher):
             return None
         self._flusher.forget_old()
         # What a failed N-PoP still runs is cleared away once it answers again.
         npops = [name for name in self._scenario.npop_named if self._fleet.answers(name)]
-        return self._fleet.clear_away(self._catalogue.specs(state.placement, state.chains), npops)
+        specs = self._catalogue.specs(state.placement, state.chains)
+        return self._fleet.clear_away(specs, npops, self._drains.instances())

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from nfvpear.controller.journal import Journal, Trigger
 from nfvpear.controller.network import CannotStart, Deployment, Network, Store, WontStart
-from nfvpear.controller.planner.changes import Change, diff, resets, restart_resets
+from nfvpear.controller.planner.changes import Change, diff, restart_resets
 from nfvpear.controller.planner.identities import as_new, instances_of
 from nfvpear.controller.planner.outages import Outages
 from nfvpear.controller.planner.planning import Planning, Proposal
@@ -60,6 +60,7 @@ class Reconciler:
             )
             self.trouble += "the switches to take their rules"
             state = self._checked(self._with_outdated_replaced(state).following(stored))
+            fates = planning.fates(stored, state)
             try:
                 done = self._enact(Schedule((state,)), "start", insists)
                 break
@@ -78,7 +79,8 @@ class Reconciler:
         restarted = [
             c.subject for c in done if c.action == "start" and c.subject in stored.placement.instance_named
         ]
-        changes = self._changes(stored, state) + restart_resets(state.placement, restarted, planning.stateful)
+        changes = diff(stored.placement, state.placement) + _as_it_went(fates, done)
+        changes += restart_resets(state.placement, restarted, planning.stateful)
         reason = f"the controller started; chains running: {len(state.placement.chains)}"
         reason += f"; down: {outages}" if outages else ""
         self.journal.record("start", "startup", reason, changes, time.monotonic() - began)
@@ -101,6 +103,14 @@ class Reconciler:
             reason = "; ".join(f"{change.subject}: {change.detail}" for change in done[:5])
             done += restart_resets(self.current.state.placement, restarted, self._planning.stateful)
             self.journal.record("fault", "repair", reason, done, time.monotonic() - began)
+
+    def end_drains(self, chains: list[str]) -> None:
+        """Removes the old routes of those chains, whose old connections have had their time."""
+        began, self.has_leftovers = time.monotonic(), True
+        self._switch_to(self.current)
+        stopped = [replace(c, detail="") for c in self._retire(self.current, self.interrupted)]
+        reason = f"the old connections of {', '.join(chains)} have had their time; any still open are reset"
+        self.journal.record("request", "finish", reason, stopped, time.monotonic() - began)
 
     def save_again(self) -> None:
         self._store.prepare(self.current.state)
@@ -129,8 +139,9 @@ class Reconciler:
             raise Conflict(f"{plan.obstacle}; nothing was changed")
         if plan.obstacle:
             self.journal.record(trigger, "overcommit", f"{proposal.reason}: {plan.obstacle}; going ahead")
+        fates = self._planning.fates(before, plan.stages[-1])
         try:
-            self._enact(plan, trigger)
+            done = self._enact(plan, trigger)
         except FAILURES as error:
             # The loop tries again by itself, and need not say the same each time.
             if trigger == "request" or str(error) not in self._failures:
@@ -140,7 +151,7 @@ class Reconciler:
         self._failures = []
         self._clear_up()
         after = self.current.state
-        changes = self._changes(before, after)
+        changes = diff(before.placement, after.placement) + _as_it_went(fates, done)
         if proposal.kind:
             self.journal.record(trigger, proposal.kind, proposal.reason, changes, time.monotonic() - began)
         self._announce_degradation(trigger, before, after)
@@ -236,10 +247,6 @@ class Reconciler:
             raise NfvpearError(f"refusing to deploy an invalid placement: {'; '.join(faults[:3])}")
         return state
 
-    def _changes(self, before: State, after: State) -> list[Change]:
-        old, new = before.placement, after.placement
-        return diff(old, new) + resets(old, new, self._planning.stateful)
-
     def _announce_degradation(self, trigger: Trigger, before: State, after: State) -> None:
         for no in after.placement.rejected:
             if no.id in after.degraded and no.id not in before.degraded:
@@ -248,6 +255,12 @@ class Reconciler:
         for key in before.degraded:
             if key in after.placement.route_of:
                 self.journal.record(trigger, "restored", f"chain {key} is running again")
+
+
+def _as_it_went(fates: list[Change], done: list[Change]) -> list[Change]:
+    """A transfer may have failed."""
+    failed = [change for change in done if change.action == "reset"]
+    return [fate for fate in fates if fate.subject not in {change.subject for change in failed}] + failed
 
 
 def _newly_used(before: Deployment, after: Deployment) -> set[str]:

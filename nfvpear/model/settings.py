@@ -52,6 +52,8 @@ class Control(Strict):
         "auto", "literal", "viterbi", "masrn", "tap-vnf", "first-fit", "best-fit", "worst-fit"
     ] = "auto"
     forecast: Forecast | None = None
+    connection_drain_s: Annotated[NonNegative, Field(le=3600)] | None = None
+    """How long old connections may go on at an instance whose state can't move. None is the default time."""
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from zeep.exceptions import Error, Fault, TransportError
 from zeep.helpers import serialize_object
 
 from nfvpear.errors import InputError
-from nfvpear.platform.driver import FunctionRefused, InstanceSpec, InstanceStatus, PlatformError
+from nfvpear.platform.driver import FunctionRefused, InstanceSpec, InstanceStatus, PlatformError, Restoring
 from nfvpear.system.tokens import find_token, token_source
 
 TIMEOUT_S = 90
@@ -50,6 +50,13 @@ class PlatformClient:
     def remove(self, npop: str, instance_id: str) -> None:
         self._call("remove", npop, instance_id)
 
+    def save_state(self, npop: str, instance_id: str, within_s: float | None, is_final: bool) -> bytes:
+        return bytes(self._call("save_state", npop, instance_id, within_s, is_final))
+
+    def restore_state(self, npop: str, instance_id: str, restoring: Restoring) -> None:
+        share = restoring.share or (None, None)
+        self._call("restore_state", npop, instance_id, [*restoring.states], restoring.hold_s, *share)
+
     def list(self, npop: str) -> list[InstanceStatus]:
         return [_status(status) for status in self._call("list", npop) or ()]
 
@@ -57,6 +64,8 @@ class PlatformClient:
         try:
             # Threads that race here each make one, which is harmless.
             service = self._service = self._service or self._connect()
+            if operation not in dict(service):
+                raise PlatformError(f"the NFV platform at {self.url} is too old for `{operation}`")
             call = partial(service[operation], *arguments)
             answer = self._attempt(call)
             # The platform may close a kept connection just as we use it. Every operation is safe to repeat.

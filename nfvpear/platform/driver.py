@@ -54,6 +54,8 @@ class InstanceStatus:
     clock: float = 0
     """The N-PoP's monotonic time of these counters."""
     cores: float | None = None
+    moves_state: bool | None = None
+    """Whether its connections' state can be saved and restored."""
 
 
 @dataclass(frozen=True)
@@ -80,6 +82,16 @@ class Pulse:
     """Taken in, and sent on."""
 
 
+@dataclass(frozen=True)
+class Restoring:
+    states: tuple[bytes, ...] = ()
+    """As saved from other instances. They are added to its own."""
+    hold_s: float | None = None
+    """From then on, packets that need state which it may still get wait this long. 0 lets them go."""
+    share: tuple[int, int] | None = None
+    """`(k, n)`: as a NAT, it gives new connections only every n-th port, from the k-th on."""
+
+
 class Driver(Protocol):
     def deploy(self, spec: InstanceSpec) -> None:
         """Uploads the function, in place of any with that id. A change of `cores` alone doesn't stop it."""
@@ -93,6 +105,14 @@ class Driver(Protocol):
     def remove(self, npop: str, instance_id: str) -> None:
         """Stops it and deletes it."""
 
+    def save_state(self, npop: str, instance_id: str, within_s: float | None, is_final: bool) -> bytes:
+        """Of the connections that changed within that time, or of all. It goes on serving.
+
+        `is_final` says that the traffic has left. Only then is a program asked for its own state.
+        """
+
+    def restore_state(self, npop: str, instance_id: str, restoring: Restoring) -> None: ...
+
     def list(self, npop: str) -> list[InstanceStatus]:
         """All that are deployed there."""
 
@@ -102,5 +122,8 @@ class Probe(Protocol):
 
     def watch(self, npop: str, longest_s: float, patience_s: float) -> tuple[Pulse, ...]:
         """Answers when an instance has changed its state since the last call, or after `longest_s`."""
+
+    def has_click(self, npop: str) -> bool:
+        """Whether Click files run on real Click there."""
 
     def measure(self, npop: str) -> list[Measurement]: ...

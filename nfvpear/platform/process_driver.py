@@ -1,5 +1,6 @@
 """Runs each instance as a process on its N-PoP, through the agent."""
 
+from base64 import b64decode, b64encode
 from dataclasses import asdict
 from typing import Any
 
@@ -13,6 +14,7 @@ from nfvpear.platform.driver import (
     Measurement,
     PlatformError,
     Pulse,
+    Restoring,
 )
 from nfvpear.platform.ssh import AgentLink
 from nfvpear.system.keys import ensure_key
@@ -48,6 +50,19 @@ class ProcessDriver:
 
     def remove(self, npop: str, instance_id: str) -> None:
         self._link(npop).ask("remove", id=instance_id)
+
+    def save_state(self, npop: str, instance_id: str, within_s: float | None, is_final: bool) -> bytes:
+        return b64decode(
+            self._link(npop).ask("save_state", id=instance_id, within_s=within_s, is_final=is_final)
+        )
+
+    def restore_state(self, npop: str, instance_id: str, restoring: Restoring) -> None:
+        states = [b64encode(state).decode() for state in restoring.states]
+        arguments: dict[str, Any] = vars(restoring) | {"states": states}
+        self._link(npop).ask("restore_state", id=instance_id, **arguments)
+
+    def has_click(self, npop: str) -> bool:
+        return bool(self._link(npop).ask("has_click"))
 
     def watch(self, npop: str, longest_s: float, patience_s: float) -> tuple[Pulse, ...]:
         rows = self._link(npop, watching=True).ask(

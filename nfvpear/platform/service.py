@@ -9,7 +9,14 @@ from typing import Any, get_args, get_type_hints
 
 from nfvpear.errors import InputError
 from nfvpear.platform.configs import check_deployment
-from nfvpear.platform.driver import Driver, FunctionRefused, InstanceSpec, InstanceStatus, PlatformError
+from nfvpear.platform.driver import (
+    Driver,
+    FunctionRefused,
+    InstanceSpec,
+    InstanceStatus,
+    PlatformError,
+    Restoring,
+)
 from nfvpear.platform.soap import SoapEndpoint, as_xml_text
 from nfvpear.platform.spyne_import import Soap11, spyne
 from nfvpear.system.serving.guard import Policy
@@ -18,8 +25,8 @@ from nfvpear.system.serving.server import GuardedServer
 from nfvpear.system.tokens import ensure_token
 
 NAMESPACE = "urn:nfvpear:platform:1"
-LARGEST_BODY = 2 << 20
-"""Room for the largest Click configuration, in base64."""
+LARGEST_BODY = 9 << 20
+"""Room for the state of some 300,000 connections, in base64. XML parsers take no text over 10 MB."""
 THREADS = 64
 """Each waits on an N-PoP."""
 Text = spyne.Unicode(min_occurs=1, nillable=False)
@@ -101,6 +108,30 @@ class NfvPlatform(spyne.ServiceBase):
         """Stops an instance and deletes it."""
         with _driver(ctx) as driver:
             driver.remove(npop, id)
+
+    @spyne.rpc(Text, Text, spyne.Double(ge=0), spyne.Boolean, _returns=spyne.ByteArray)
+    def save_state(ctx: Any, npop: str, id: str, within_s: float | None, is_final: bool | None) -> Any:
+        """The state of an instance's connections: of those that changed within so many seconds, or of all."""
+        with _driver(ctx) as driver:
+            return [driver.save_state(npop, id, within_s, bool(is_final))]
+
+    @spyne.rpc(
+        *(Text, Text, spyne.ByteArray(max_occurs="unbounded"), spyne.Double(ge=0, le=60)),
+        *(spyne.Integer(ge=0), spyne.Integer(ge=1)),
+    )
+    def restore_state(
+        ctx: Any,
+        npop: str,
+        id: str,
+        states: list[list[bytes] | None] | None,
+        hold_s: float | None,
+        share: int | None,
+        shares: int | None,
+    ) -> None:
+        """Adds saved states to an instance's own."""
+        data = tuple(b"".join(state or ()) for state in states or ())
+        with _driver(ctx) as driver:
+            driver.restore_state(npop, id, Restoring(data, hold_s, (share or 0, shares) if shares else None))
 
     @spyne.rpc(spyne.Unicode, _returns=spyne.Array(Instance))
     def list(ctx: Any, npop: str | None) -> Any:

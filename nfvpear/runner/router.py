@@ -89,9 +89,11 @@ class Router:
         scheduler = Scheduler()
         with scheduler.stopping_on_signals(), ExitStack() as resources:
             if control_socket:
-                from .control import serve_handlers
+                from .control import serve
+                from .moving import Mover
 
-                serve_handlers(control_socket, self.handler, scheduler, resources)
+                commands = Mover(self.elements.values(), scheduler).commands
+                serve(control_socket, self.handler, commands, scheduler, resources)
             for element in self.elements.values():
                 with _blaming(element.node):
                     element.open(scheduler, resources)

@@ -19,6 +19,7 @@ class Scheduler:
     def __init__(self) -> None:
         self.batch = 64  # packets that one reader or task moves in a turn
         self.stamps_packets = False  # with the time of arrival, which few elements need
+        self.is_repeating = False  # the tasks have run since the last poll
         self._poller = select.poll()
         self._readers: dict[int, Callable[[], object]] = {}
         self._tasks: list[Callable[[], bool]] = []
@@ -35,7 +36,10 @@ class Scheduler:
 
     def add_task(self, task: Callable[[], bool]) -> None:
         """Runs `task` after every wake-up, and again for as long as some task reports that it did work."""
-        self._tasks.append(task)
+        self._tasks = [*self._tasks, task]
+
+    def remove_task(self, task: Callable[[], bool]) -> None:
+        self._tasks = [each for each in self._tasks if each != task]
 
     def wake_after(self, seconds: float) -> None:
         """Bounds the next sleep. A task that is still waiting asks again each time it runs."""
@@ -75,8 +79,8 @@ class Scheduler:
             self._readers[descriptor]()
 
     def _run_tasks(self) -> None:
-        for _ in range(_ROUNDS_BETWEEN_POLLS):
-            worked = False
+        for round_number in range(_ROUNDS_BETWEEN_POLLS):
+            worked, self.is_repeating = False, round_number > 0
             for task in self._tasks:
                 worked |= task()
             if not worked:

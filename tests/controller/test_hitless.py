@@ -105,7 +105,7 @@ def test_a_stateful_function_is_not_moved_to_save_cost(start):
     rig = start(npops=npops(2), functions=STATEFUL, weights=free, chains=[chain(target="h1")])
     rig.http.post("/v1/npops/p1/drain")
     (event,) = rig.events("drain")
-    assert event["reason"] == "N-PoP p1 was drained; the connections of web were reset"
+    assert event["reason"] == "N-PoP p1 was drained; the connections of web are reset"
     assert "reset" in [change["action"] for change in event["changes"]]
     rig.http.delete("/v1/npops/p1/drain")
     assert (rig.http.post("/v1/replan").json()["changes"], rig.layout()[0][0]["npop"]) == ([], "p2")
@@ -124,7 +124,7 @@ def test_a_stateful_instance_that_died_says_that_connections_were_reset(start):
     rig = start(functions=STATEFUL)
     rig.platform.disable("p2", "firewall-1")
     (event,) = wait_for("a repair", lambda: rig.events("repair"))
-    assert event["reason"] == "firewall-1: it had died; the connections of web were reset"
+    assert event["reason"] == "firewall-1: it had died; the connections of web are reset"
 
 
 def test_only_the_stateful_instance_that_is_in_the_way_moves(start):
@@ -138,7 +138,7 @@ def test_only_the_stateful_instance_that_is_in_the_way_moves(start):
         assert rig.http.post("/v1/chains", json=free | {"pin": {"npops": [f"p{n}"]}}).ok
         assert rig.http.put(f"/v1/chains/{name}", json=free).ok
     assert rig.http.post("/v1/chains", json=chain(match={"dst_port": 9})).ok
-    assert rig.events()[-1]["reason"] == "chain web was requested; the connections of a were reset"
+    assert rig.events()[-1]["reason"] == "chain web was requested; the connections of a are reset"
 
 
 def test_a_balancer_runs_once_the_chain_that_disagreed_on_its_servers_is_gone(start):

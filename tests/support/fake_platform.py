@@ -54,6 +54,9 @@ class FakePlatform:
             for s in self.measure(npop)
         )
 
+    def has_click(self, npop):
+        return False
+
     def measure(self, npop):
         self._reach(npop, directly=True)
         return [Measurement(**vars(s)) for s in self.instances.copy().values() if s.npop == npop]

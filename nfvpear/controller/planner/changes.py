@@ -1,8 +1,9 @@
 """The differences between the running and a proposed placement."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import networkx as nx
 
@@ -13,10 +14,22 @@ from nfvpear.model.placement import Instance, Placement, Route
 @dataclass(frozen=True)
 class Change:
     action: str
-    """Of an instance: start, resize, stop. Of a chain: admit, withdraw, reassign, reroute, reset. Of a
-    switch: rewrite."""
+    """Of an instance: start, resize, stop. Of a chain: admit, withdraw, reassign, reroute, transfer, reset.
+    Of a switch: rewrite."""
     subject: str
     detail: str = ""
+
+
+class Move(NamedTuple):
+    """A chain goes on through a stateful function, but leaves the instance that knows its connections."""
+
+    chain: str
+    source: Instance
+    target: Instance
+
+
+Fate = Callable[[Move], Change]
+"""What becomes of the connections: a `transfer` or a `reset`."""
 
 
 def as_graph(route: Route) -> nx.DiGraph:
@@ -49,15 +62,25 @@ def diff(running: Placement, proposed: Placement) -> list[Change]:
     return changes + [Change("stop", key, _describe(i)) for key, i in had.items() if key not in has]
 
 
-def resets(running: Placement, proposed: Placement, stateful: Collection[str]) -> list[Change]:
-    """Chains that go on through a stateful function, but leave the instance that knew their connections."""
-    changes = []
-    for old, new in _changed_routes(running, proposed):
-        still_crossed = {proposed.instance_named[key].function for key in instances_of(new)}
-        for key in sorted(instances_of(old) - instances_of(new)):
-            if (function := running.instance_named[key].function) in stateful and function in still_crossed:
-                changes.append(_reset(new.id, key))
-    return changes
+def moves(running: Placement, proposed: Placement, stateful: Collection[str]) -> list[Move]:
+    found = []
+    for old, new in _changed_routes(running, proposed) if stateful else ():
+        before, after = _pools(running, old), _pools(proposed, new)
+        for function in sorted(before.keys() & after.keys() & set(stateful)):
+            # A chain may cross a function twice.
+            for had, has in zip(before[function], after[function], strict=False):
+                left = (source for source in had if source.id not in {each.id for each in has})
+                found += [Move(new.id, source, target) for source in left for target in has]
+    return found
+
+
+def _pools(placement: Placement, route: Route) -> dict[str, list[list[Instance]]]:
+    """The instances of each step, by function."""
+    pools: dict[str, list[list[Instance]]] = {}
+    for step in route.all_steps:
+        if pool := [placement.instance_named[key] for key in sorted(step.instances)]:
+            pools.setdefault(pool[0].function, []).append(pool)
+    return pools
 
 
 def restart_resets(placement: Placement, restarted: Iterable[str], stateful: Collection[str]) -> list[Change]:
@@ -72,8 +95,19 @@ def is_worthwhile(changes: list[Change], min_changes: int) -> bool:
     return bool(changes) and (admits or len(changes) >= min_changes)
 
 
+def transfer(move: Move) -> Change:
+    return Change("transfer", move.chain, f"its connections move from {move.source.id} to {move.target.id}")
+
+
+def reset(move: Move, after_s: float = 0) -> Change:
+    if not after_s:
+        return _reset(move.chain, move.source.id)
+    detail = f"the state in {move.source.id} can't move: old connections may finish there, and are reset"
+    return Change("reset", move.chain, f"{detail} after {after_s:g} s")
+
+
 def _reset(chain: str, instance: str) -> Change:
-    return Change("reset", chain, f"its connections were reset: their state was in {instance}")
+    return Change("reset", chain, f"its connections are reset: their state is in {instance}")
 
 
 def _changed_routes(running: Placement, proposed: Placement) -> Iterator[tuple[Route, Route]]:

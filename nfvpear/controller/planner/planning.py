@@ -7,6 +7,7 @@ from functools import partial
 
 from nfvpear.controller.planner.admission import OnlineAdmission, suits
 from nfvpear.controller.planner.catalogue import Catalogue
+from nfvpear.controller.planner.changes import Change, Fate, Move, moves, reset
 from nfvpear.controller.planner.identities import (
     instances_of,
     resized_in_place,
@@ -65,6 +66,8 @@ class Planning:
         self.solves = Solves()
         self.interrupted: Callable[[], bool] | None = None
         """Whether a fault is waiting. It stops a solve, and voids what was planned."""
+        self.fate: Fate = reset
+        """Only a real network knows whether state can move."""
         self._online = OnlineAdmission(self.stateful)
         self._audited: tuple[Placement, Usage, list[str]] | None = None
 
@@ -72,11 +75,19 @@ class Planning:
         return self._audit(state)[1]
 
     def held(self, state: State) -> frozenset[str]:
-        """Instances that keep the state of a wanted chain's connections."""
+        """Instances that keep the state of a wanted chain's connections, and can't hand it over."""
         placement = state.placement
-        stateful = {instance.id for instance in placement.instances if instance.function in self.stateful}
+        keeping = (each for each in placement.instances if each.function in self.stateful)
+        stateful = {each.id for each in keeping if self.fate(Move("", each, each)).action == "reset"}
         routes = (placement.route_of.get(chain.id) for chain in state.chains) if stateful else ()
         return frozenset(key for route in routes for key in instances_of(route) & stateful)
+
+    def fates(self, before: State, after: State) -> list[Change]:
+        """What would become of the connections of each chain that leaves a stateful instance."""
+        return [self.fate(move) for move in moves(before.placement, after.placement, self.stateful)]
+
+    def resets(self, before: State, after: State) -> bool:
+        return any(change.action == "reset" for change in self.fates(before, after))
 
     def replan(
         self,
@@ -92,7 +103,7 @@ class Planning:
         shunned: Collection[str] = (),
         lost: Collection[str] = (),
     ) -> State:
-        """Stateful instances stay put, but for `may_move`, unless a chain would be left out for it.
+        """Held instances stay put, but for `may_move`, unless a chain would be left out for it.
 
         `afresh` hides from the optimiser the routes that may change. `hurry` takes the first good answer
         that leaves out no more chains than before. `functions` stand in for the scenario's. `shunned`

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
-from nfvpear.controller.planner.changes import diff, resets
+from nfvpear.controller.planner.changes import diff
 from nfvpear.controller.planner.planning import Planning, Proposal, evicted
 from nfvpear.controller.planner.state import State
 from nfvpear.controller.scaling.demand import (
@@ -134,7 +134,7 @@ class Growth:
             after = planning.replan(wanted, TIME_LIMIT_S, may_move=overloaded, hurry=True)
             if refused := evicted(state, after):
                 obstacle = obstacle or f"more does not fit: chain {refused[0].id}: {refused[0].reason}"
-            elif is_guess and resets(state.placement, after.placement, planning.stateful):
+            elif is_guess and planning.resets(state, after):
                 continue
             elif diff(state.placement, after.placement):
                 return after, ""

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 
-from nfvpear.controller.planner.changes import diff, is_worthwhile, resets
+from nfvpear.controller.planner.changes import diff, is_worthwhile
 from nfvpear.controller.planner.planning import Planning, evicted
 from nfvpear.controller.planner.stages import schedule
 from nfvpear.controller.planner.state import State
@@ -103,7 +103,7 @@ class Savings:
         return (
             is_worthwhile(changes, self._control.min_changes)
             and not evicted(state, after)
-            and not resets(state.placement, after.placement, self._planning.stateful)
+            and not self._planning.resets(state, after)
             and not self._is_blocked(state, after)
         )
 

@@ -8,14 +8,17 @@ from os_ken.ofproto import nicira_ext
 from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
+from nfvpear.network.steering.families import FAMILIES
 from nfvpear.network.steering.headers import as_number
 from nfvpear.network.steering.rules import (
     CT_ZONE,
+    LEARNED_COOKIE,
     Action,
     Commit,
     CopyField,
     Fields,
     HashFlow,
+    LearnReverse,
     LookUp,
     Output,
     Resubmit,
@@ -36,6 +39,9 @@ _REGISTERS = {
     "purpose": "reg11",
     "salt": "reg12",
     "flow_hash": "reg13",
+    # These two are used up before a hash saves the MAC in them.
+    "fork": "reg14",
+    "is_new": "reg15",
 }
 _SAVED_MAC = "xreg7"
 _WORD, _LAST_WORD = 0xFFFF_FFFF, {"xxreg0": 3, "xxreg1": 7}
@@ -104,8 +110,22 @@ def translated(action: Action) -> list[Any]:
         case Resubmit(table, on_copy):
             resubmit = parser.NXActionResubmitTable(table_id=table)
             return [_clone(resubmit) if on_copy else resubmit]
+        case LearnReverse():
+            return [_learn(action)]
         case Output(port):
             return [parser.OFPActionOutput(port)]
+
+
+def _learn(action: LearnReverse) -> Any:
+    family, equal = FAMILIES[action.ip_version], parser.NXFlowSpecMatch
+    specs = [equal(family.eth_type, ("eth_type_nxm", 0), 16), equal(6, ("ip_proto_nxm", 0), 8)]
+    for *ends, bits in ((family.source, family.target, family.address_bits), ("tcp_src", "tcp_dst", 16)):
+        one, other = ((_NXM_NAMES[end], 0) for end in ends)
+        specs += [equal(one, other, bits), equal(other, one, bits)]
+    specs.append(parser.NXFlowSpecLoad(action.is_new, (_REGISTERS["is_new"], 0), 32))
+    return parser.NXActionLearn(
+        Table.IS_NEW, specs, hard_timeout=action.seconds, priority=action.PRIORITY, cookie=LEARNED_COOKIE
+    )
 
 
 def _header(field: str) -> bytes:

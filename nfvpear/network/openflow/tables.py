@@ -130,7 +130,9 @@ class Tables:
         self._waiting, self._wanted = waiting, wanted
         return work.without(away) if away else work
 
-    def switch_over(self, work: RuleWork, insists: bool = True) -> list[str]:
+    def switch_over(
+        self, work: RuleWork, insists: bool = True, before_traffic_moves: Callable[[], None] = lambda: None
+    ) -> list[str]:
         """After this, new packets take the new routes. The old ones are still there to drain.
 
         Unless it `insists`, what a switch refuses is left out, and so holds up no other chain. So is what
@@ -139,7 +141,9 @@ class Tables:
         self._edits += 1
         refused: dict[Rule, str] = {}
         try:
-            for rules in (work.add_transit, work.add_reentry, work.add_ingress):
+            refused |= self._add(work.add_transit, insists)
+            before_traffic_moves()
+            for rules in (work.add_reentry, work.add_ingress):
                 refused |= self._add(rules, insists)
             self._remove_rules(work.remove_ingress)
         finally:

@@ -5,11 +5,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
+from typing import ClassVar
 
 from nfvpear.network.steering.ledger import Ledger
 from nfvpear.network.steering.network import Habits
 
 COOKIE_OWNER, COOKIE_OWNER_MASK = 0x4E50 << 48, 0xFFFF << 48
+LEARNED_COOKIE = 0x4E51 << 48
+"""Of the rules that switches add and remove by themselves."""
 COOKIE_ROLE_MASK = 0xF << 44
 GROUP_OWNER, GROUP_OWNER_MASK = 0xA << 28, 0xF << 28
 """Earlier releases spread steps with groups, which are removed when their network is taken over."""
@@ -67,6 +70,9 @@ class Table(IntEnum):
     HIDE_VLAN = 205
     RESTORE_VLAN = 206
     ADVERTISE = 207
+    IS_NEW = 208
+    """While old connections drain: sets `is_new` for one that was opened on the new route."""
+    FORK = 209
 
 
 @dataclass(frozen=True)
@@ -126,11 +132,21 @@ class Resubmit:
 
 
 @dataclass(frozen=True)
+class LearnReverse:
+    """Has the switch add a rule to `Table.IS_NEW`, for TCP packets that answer this one."""
+
+    PRIORITY: ClassVar = 2
+    ip_version: int
+    is_new: int
+    seconds: int
+
+
+@dataclass(frozen=True)
 class Output:
     port: int
 
 
-Action = SetField | SetTag | CopyField | HashFlow | Commit | LookUp | Resubmit | Output
+Action = SetField | SetTag | CopyField | HashFlow | Commit | LookUp | Resubmit | LearnReverse | Output
 Actions = tuple[Action, ...]
 
 

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import json
 import os
+import shutil
 import sys
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from . import counters, interfaces, processes
+from . import counters, interfaces, processes, state
 from .inspection import inspect
 from .instances import Instance, Refused
 from .npop import NPop
@@ -24,6 +25,8 @@ def _answer(runner: Path, request: dict[str, Any]) -> Any:
         return _watcher(npop).next_report(request["longest_s"])
     if verb == "inspect":
         return inspect(npop)
+    if verb == "has_click":
+        return bool(shutil.which("click"))
     if verb == "list":
         counts = interfaces.packet_counts()
         found = {each: status for each in npop.instances() if (status := each.status(counts))}
@@ -54,6 +57,10 @@ def _measure(statuses: dict[Instance, dict[str, Any]]) -> None:
 
 def _change(npop: NPop, runner: Path, request: dict[str, Any]) -> Any:
     verb, instance = request["verb"], npop.instance(request["id"])
+    if verb == "save_state":
+        return state.save(instance, request["within_s"], request["is_final"])
+    if verb == "restore_state":
+        return state.restore(instance, request)
     if verb == "deploy":
         instance.deploy({**request["spec"], "owner": npop.owner()}, npop.trunk)
     elif verb == "enable":

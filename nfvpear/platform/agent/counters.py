@@ -52,7 +52,19 @@ def read(wanted: Mapping[Path, Names]) -> dict[Path, Reading]:
     return {folder: reading for folder, reading in answers.items() if reading}
 
 
+def ask(folder: Path, commands: Sequence[str], patience_s: float) -> bytes:
+    """All that the engine says to them."""
+    with contextlib.ExitStack() as held:
+        return _receive(_send(held, folder, commands), time.monotonic() + patience_s)
+
+
 def _ask(held: contextlib.ExitStack, folder: Path, names: Names) -> socket.socket:
+    handlers = [f"{name}.{handler}" for name in names.counters for handler in ("count", "byte_count")]
+    handlers += [f"{name}.length" for name in names.queues]
+    return _send(held, folder, [f"READ {handler}" for handler in handlers])
+
+
+def _send(held: contextlib.ExitStack, folder: Path, commands: Sequence[str]) -> socket.socket:
     link = held.enter_context(socket.socket(socket.AF_UNIX))
     link.setblocking(False)
     handle = os.open(folder, os.O_PATH)
@@ -60,20 +72,23 @@ def _ask(held: contextlib.ExitStack, folder: Path, names: Names) -> socket.socke
         link.connect(f"/proc/self/fd/{handle}/{SOCKET}")  # a socket's path has at most 107 bytes
     finally:
         os.close(handle)
-    handlers = [f"{name}.{handler}" for name in names.counters for handler in ("count", "byte_count")]
-    handlers += [f"{name}.length" for name in names.queues]
-    link.sendall("".join(f"READ {handler}\n" for handler in handlers).encode() + b"QUIT\n")
+    link.sendall("".join(f"{command}\n" for command in (*commands, "QUIT")).encode())
     return link
 
 
-def _answers(link: socket.socket, deadline: float) -> Reading | None:
+def _receive(link: socket.socket, deadline: float) -> bytes:
     said = b""
+    while not said.endswith(b"Goodbye!\r\n"):
+        link.settimeout(max(0, deadline - time.monotonic()))
+        if not (more := link.recv(1 << 16)):
+            raise OSError("the instance has ended")
+        said += more
+    return said
+
+
+def _answers(link: socket.socket, deadline: float) -> Reading | None:
     try:
-        while not said.endswith(b"Goodbye!\r\n"):
-            link.settimeout(max(0, deadline - time.monotonic()))
-            if not (more := link.recv(1 << 16)):
-                return None
-            said += more
+        said = _receive(link, deadline)
     except OSError:
         return None
     counters: dict[str, dict[str, int]] = {}

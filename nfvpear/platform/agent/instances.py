@@ -12,6 +12,7 @@ import subprocess
 import sys
 import threading
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -99,6 +100,16 @@ class Instance:
         if hierarchy := cgroups.find_hierarchy():
             hierarchy.lift(self.cgroup)
 
+    @contextlib.contextmanager
+    def unthrottled(self) -> Iterator[None]:
+        """For work that is ours, and must not use up the quota that its packets need."""
+        self.lift_quota()
+        try:
+            yield
+        finally:
+            if pid := self._pid():
+                cgroups.hold(self.cgroup, pid, self.spec()["cores"])
+
     def trim_log(self) -> None:
         with contextlib.suppress(OSError):
             if (self.folder / "log").stat().st_size > LONGEST_LOG:
@@ -127,6 +138,7 @@ class Instance:
                 status.update(
                     pid=pid,
                     engine=process["engine"],
+                    moves_state=process.get("moves_state", False),
                     warning=process["warning"],
                     cpu_seconds=processes.cpu_seconds(pid),
                     memory_bytes=processes.memory_bytes(pid),
@@ -176,6 +188,7 @@ class Instance:
         # Only now, so that a small instance doesn't take long to boot.
         warning = self._settle(child.pid, trunk, spec["cores"])
         engine = "click" if click else "nfvpear-runner"
+        process["moves_state"] = not click and bool(options)
         self._write("process.json", {**process, "ready": True, "engine": engine, "warning": warning})
 
     def _await_ready(self, inputs: tuple[str, ...]) -> None:

@@ -27,6 +27,16 @@ class Flow:
         self.state = 0
         self.note = b""  # what REPLY_ANNO carries over to the replies
 
+    def enter(
+        self, table: dict[FlowId, Mapping], old: FlowId, new: FlowId, output: int, reply_output: int
+    ) -> Mapping:
+        """Puts both directions into the table, and returns the forward one."""
+        back = reverse(new)
+        table[old] = mapping = Mapping(self, old, new, output, False)
+        table[back] = Mapping(self, back, reverse(old), reply_output, True)
+        self.entries = [(table, old), (table, back)]
+        return mapping
+
 
 class Mapping:
     """One direction of a flow. The changes are what each checksum grows by."""
@@ -55,7 +65,7 @@ class Flows:
         return len(self._flows)
 
     def admit(self, flow: Flow) -> bool:
-        now = flow.used
+        now = time.monotonic()
         if now - self._reaped >= self._reap_interval:
             self._reaped = now
             for old in [old for old in self._flows if now - old.used >= max(old.timeout, old.guarantee)]:

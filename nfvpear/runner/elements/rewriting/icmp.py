@@ -58,7 +58,7 @@ class ICMPPingRewriter(Rewriter):
         is_reply = packet.buffer[icmp] == ICMP_ECHO_REPLY
         flow_id = _ping_id(packet.source + packet.destination, packet.buffer[icmp + 4 : icmp + 6], is_reply)
         if is_reply and flow_id not in self.table:
-            return self.leave_alone(port, packet)
+            return None if self.holds(port, packet) else self.leave_alone(port, packet)
         mapping = self.table.get(flow_id) or self.add_flow(
             port, packet, flow_id, self.table, Flow(self.timeout, self.guarantee)
         )

@@ -40,6 +40,8 @@ class Pattern:
         self._choices = range(0)
         self._manner = ""
         self._next = 0
+        self.share = 0, 1
+        """`(k, n)`: it takes only every n-th choice, from the k-th on. Other routers take the rest."""
         for field, word in zip(_LAYOUTS[len(words)], words):
             if word == "-":
                 continue
@@ -54,6 +56,11 @@ class Pattern:
             if value:
                 self._fixed.append((field, value.to_bytes(2 if is_port else 4, "big")))
 
+    def may_give(self, new: FlowId) -> bool:
+        """Whether it writes those addresses. What it picks from a range may be any."""
+        picked = self._varying if len(self._choices) > 1 else None
+        return all(new[at] == value for at, value in self._fixed if len(value) == 4 and at != picked)
+
     def rewrite(self, flow_id: FlowId, replies: Container[FlowId]) -> FlowId | None:
         """None when replies to every choice would be taken for another flow's."""
         new = bytearray(flow_id)
@@ -61,18 +68,19 @@ class Pattern:
             new[field] = value
         if len(self._choices) < 2:
             return bytes(new)
+        choices = self._choices[self.share[0] :: self.share[1]] or self._choices
 
         def takes(index: int) -> bool:
-            new[self._varying] = self._choices[index].to_bytes(len(new[self._varying]), "big")
+            new[self._varying] = choices[index].to_bytes(len(new[self._varying]), "big")
             self._next = index + 1
             return reverse(bytes(new)) not in replies
 
-        count, own = len(self._choices), int.from_bytes(flow_id[_SOURCE_PORT], "big")
+        count, own = len(choices), int.from_bytes(flow_id[_SOURCE_PORT], "big")
         if (
             not self._manner
             and self._varying == _SOURCE_PORT
-            and own in self._choices
-            and takes(own - self._choices[0])
+            and own in choices
+            and takes(choices.index(own))
         ):
             return bytes(new)
         first = self._next if self._manner == "#" else CHANCE.below(count)

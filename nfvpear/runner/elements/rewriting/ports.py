@@ -41,6 +41,9 @@ class IPRewriter(Rewriter):
     def _make_tables(self) -> dict[int, dict[FlowId, Mapping]]:
         return {TCP: self.table, UDP: {}}
 
+    def tables(self) -> list[dict[FlowId, Mapping]]:
+        return list({id(table): table for table in self._tables.values()}.values())
+
     @property
     def table_size(self) -> int:
         return len({mapping.flow for table in self._tables.values() for mapping in table.values()})

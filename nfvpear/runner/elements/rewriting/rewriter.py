@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from .patterns import Mapper, Route, parse_route
 _NOWHERE = -1
 _COMMON_KEYWORDS = "CAPACITY MAPPING_CAPACITY TIMEOUT GUARANTEE REAP_INTERVAL REAP_TIME DST_ANNO REPLY_ANNO"
 GUARANTEE_SECONDS = 5
+_MOST_HELD = 10_000
 
 
 class _Input(NamedTuple):
@@ -32,6 +34,7 @@ class Rewriter(Element):
     mapping_failures = 0
     keywords: tuple[str, ...] = ()
     timeout: float = 300
+    _is_holding = False
 
     def configure(self, arguments: Arguments) -> None:
         written = arguments.take_all(*_COMMON_KEYWORDS.split(), *self.keywords)
@@ -47,6 +50,8 @@ class Rewriter(Element):
         self._sharer = self if limit is not None else arguments.element(capacity, Rewriter, "a rewriter")
         self._flows = Flows(2**31 if limit is None else limit, reap_interval)
         self.table: dict[FlowId, Mapping] = {}
+        self.routes: list[Route] = []
+        self._held: deque[tuple[int, Packet]] = deque(maxlen=_MOST_HELD)
         self._inputs = [self._read_input(split_words(argument) or [""], arguments) for argument in written]
         if len(written) != len(self.inputs):
             raise PortError(f"{len(written)} argument(s) for {len(self.inputs)} connected input(s)")
@@ -66,12 +71,14 @@ class Rewriter(Element):
         if verb in ("keep", "pattern", "xpattern"):
             route = parse_route(["-", "-", *rest] if verb == "keep" else rest, arguments.names)
             self._check_outputs(route.output, route.reply_output)
+            self.routes.append(route)
             return _Input(routes=lambda flow_id: [route])
         if rest:
             raise ConfigError(f"'{' '.join(words)}' is not drop, pass, keep, pattern or a mapper's name")
         mapper = arguments.element(verb, Mapper, "a mapper")
         for each in mapper.routes:
             self._check_outputs(each.output, each.reply_output)
+        self.routes += mapper.routes
         return _Input(routes=mapper.candidates)
 
     def _check_outputs(self, *outputs: int) -> None:
@@ -97,6 +104,8 @@ class Rewriter(Element):
         self, port: int, packet: Packet, flow_id: FlowId, table: dict[FlowId, Mapping], flow: Flow
     ) -> Mapping | None:
         """If it makes none, it has disposed of the packet."""
+        if self.holds(port, packet):
+            return None
         routes = self._inputs[port].routes(flow_id)
         for route in routes:
             new = route.pattern.rewrite(flow_id, table)
@@ -108,13 +117,44 @@ class Rewriter(Element):
             if self._sharer._flows.admit(flow):
                 if self._reply_annotation is not None:
                     flow.note = packet.annotation(self._reply_annotation, 1)
-                table[flow_id] = mapping = Mapping(flow, flow_id, new, route.output, False)
-                table[reverse(new)] = Mapping(flow, reverse(new), reverse(flow_id), route.reply_output, True)
-                flow.entries = [(table, flow_id), (table, reverse(new))]
-                return mapping
+                return flow.enter(table, flow_id, new, route.output, route.reply_output)
         self.mapping_failures += bool(routes)
         self.leave_alone(port, packet)
         return None
+
+    def tables(self) -> list[dict[FlowId, Mapping]]:
+        return [self.table]
+
+    def adopt(
+        self, table: dict[FlowId, Mapping], flow: Flow, old: FlowId, new: FlowId, *outputs: int
+    ) -> None:
+        """Takes another router's flow, unless it knows better, or would give no flow those addresses."""
+        if not any(route[1:] == outputs and route.pattern.may_give(new) for route in self.routes):
+            return
+        for rival in (table.get(old), table.get(reverse(new))):
+            if rival and rival.flow.used >= flow.used:
+                return
+            if rival:
+                self._sharer._flows.remove(rival.flow)
+        if self._sharer._flows.admit(flow):
+            flow.enter(table, old, new, *outputs)
+
+    def hold(self) -> None:
+        """From now on, packets of unknown flows wait: their flows may be on the way from another router."""
+        self._is_holding = True
+
+    def holds(self, port: int, packet: Packet) -> bool:
+        if self._is_holding:
+            self._held.append((port, packet))
+        return self._is_holding
+
+    def release(self, most: int) -> bool:
+        """Rewrites so many of the packets that wait. Returns whether more do."""
+        self._is_holding = False
+        for _ in range(min(most, len(self._held))):
+            self.rewrite(*self._held.popleft())
+        self._is_holding = bool(self._held)
+        return self._is_holding
 
     def completed(self, flow_id: FlowId) -> FlowId:
         """A pattern's result in the form that this rewriter looks flows up by."""

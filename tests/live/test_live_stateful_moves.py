@@ -1,0 +1,90 @@
+"""Connections through stateful functions outlive moves."""
+
+import shutil
+
+import pytest
+from support.live import STEADY, ring
+from support.scenarios import chain
+
+from nfvpear.lab.connections import Connections, serve_echo
+from nfvpear.lab.lab import Lab
+
+pytestmark = pytest.mark.live
+needs_runner = pytest.mark.skipif(bool(shutil.which("click")), reason="real Click's state can't move")
+VIRTUAL, DRAIN_S = "192.0.2.80", 4
+OPAQUE = "FromDevice($IN) -> Queue -> ToDevice($OUT); FromDevice($OUT) -> Queue -> ToDevice($IN);"
+
+
+@pytest.fixture(scope="module")
+def shared_lab():
+    sizes = [{"cpu": 25}]
+    scenario = ring(
+        hosts=[{"name": f"h{n}", "switch": s} for n, s in enumerate(["s1", "s1", "s3", "s4", "s4"], 1)],
+        npops=[{"name": f"p{n}", "switch": f"s{n}", "cpu": 100, "cores": 2} for n in (1, 2)],
+        functions=[
+            {"name": "nat", "sizes": sizes},
+            {"name": "narrow", "click": "nat", "params": {"ports": "2000-2099"}, "sizes": sizes},
+            {"name": "load-balancer", "address": VIRTUAL, "sizes": sizes},
+        ],
+        control=STEADY | {"connection_drain_s": DRAIN_S},
+    )
+    with Lab(scenario) as lab:
+        for host in ("h3", "h4", "h5"):
+            serve_echo(lab, host)
+        yield lab
+
+
+@pytest.fixture
+def lab(shared_lab):
+    yield shared_lab
+    for entry in shared_lab.call("GET", "/v1/chains"):
+        shared_lab.call("DELETE", f"/v1/chains/{entry['id']}")
+
+
+def move(lab):
+    home = lab.instances()[0]["npop"]
+    lab.call("POST", f"/v1/npops/{home}/drain")
+    lab.call("DELETE", f"/v1/npops/{home}/drain")
+    return [change["action"] for change in lab.events("drain")[-1]["changes"]]
+
+
+@needs_runner
+def test_a_nat_and_a_balancer_move_with_their_connections(lab):
+    through = ["nat", "load-balancer"]
+    lab.call("POST", "/v1/chains", chain(through=through, branches=[{"to": "h4"}]))
+    connections = Connections(lab, "h1", VIRTUAL, 40, new_per_s=20)
+    actions = move(lab) + move(lab)
+    tally = connections.stop()
+    assert (tally.broken, tally.opened > 40, "transfer" in actions, "reset" in actions) == (
+        0,
+        True,
+        True,
+        False,
+    )
+
+
+@needs_runner
+def test_a_new_server_breaks_no_connection_to_the_others(lab):
+    shop = chain(through=["load-balancer"], branches=[{"to": "h4"}])
+    lab.call("POST", "/v1/chains", shop)
+    connections = Connections(lab, "h1", VIRTUAL, 12)
+    lab.call("PUT", "/v1/chains/web", shop | {"branches": [{"to": "h4"}, {"to": "h5"}]})
+    later = Connections(lab, "h1", VIRTUAL, 3)
+    assert len(lab.run("h5", "ss", "-Htn", "state", "established").stdout.splitlines()) == 1
+    assert (connections.stop().broken, later.stop().broken) == (0, 0)
+
+
+@needs_runner
+def test_two_instances_of_a_nat_give_out_different_ports_and_can_merge(lab):
+    one, two = (chain(host, host, through=["narrow"], cpu=20) for host in ("h1", "h2"))
+    lab.call("POST", "/v1/chains", one)
+    first = Connections(lab, "h1", lab.address("h3"), 30)
+    lab.call("POST", "/v1/chains", two)
+    second = Connections(lab, "h2", lab.address("h3"), 20)
+    assert len(lab.instances()) == 2
+    for each in (one, two):
+        lab.call("PUT", f"/v1/chains/{each['id']}", each | {"through": [{"function": "narrow", "cpu": 5}]})
+    for home in {instance["npop"] for instance in lab.instances()}:
+        lab.call("POST", f"/v1/npops/{home}/drain")
+        lab.call("DELETE", f"/v1/npops/{home}/drain")
+    assert (len(lab.instances()), first.stop().broken, second.stop().broken) == (1, 0, 0)
