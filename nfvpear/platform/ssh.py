@@ -20,7 +20,8 @@ from nfvpear.platform.known_hosts import HostKeys, Untrusted
 from nfvpear.platform.uploads import Program, program
 
 REMOTE_FOLDER = ".nfvpear"
-CONNECT_TIMEOUT_S = 10
+CONNECT_TIMEOUT_S, LONGEST_CONNECT_TIMEOUT_S = 10, 80
+"""It doubles with each login that runs out of time. Else an overloaded N-PoP would only get more logins."""
 ANSWER_TIMEOUT_S = 30
 FIRST_PAUSE_S, LONGEST_PAUSE_S = 6, 60
 """OpenSSH 9.8 charges an address 5 s for a failed login, and locks it out once it owes 15."""
@@ -28,6 +29,10 @@ FIRST_PAUSE_S, LONGEST_PAUSE_S = 6, 60
 
 class _Refused(Exception):
     """The N-PoP answers, and logging in again at once would end the same way."""
+
+
+class _Late(TimeoutError):
+    """The answer may still come."""
 
 
 class _Backoff:
@@ -56,10 +61,10 @@ def _backoff_of(_login: SshLogin, _key_file: Path) -> _Backoff:
 
 
 class _Transport(paramiko.Transport):
-    def __init__(self, connection: socket.socket, host_keys: HostKeys) -> None:
+    def __init__(self, connection: socket.socket, host_keys: HostKeys, timeout_s: float) -> None:
         super().__init__(connection)
         self._trusted = host_keys
-        self.banner_timeout = self.auth_timeout = self.channel_timeout = CONNECT_TIMEOUT_S
+        self.banner_timeout = self.auth_timeout = self.channel_timeout = timeout_s
 
     @property
     def preferred_keys(self) -> tuple[str, ...]:
@@ -71,17 +76,25 @@ class AgentLink:
         self._npop, self._login, self._key_file, self._trunk = npop, login, key_file, trunk
         self._lock, self._backoff = threading.Lock(), _backoff_of(login, key_file)
         self._transport: _Transport | None = None
+        self._connect_timeout_s: float = CONNECT_TIMEOUT_S
+        self._received = bytearray()
+        self._start_s = 0.0
+        """How long the agent took to give its first answer. A machine that slow may be as late with any."""
+        self._unanswered: tuple[bytes, float] | None = None
+        """The request that was sent last, and when."""
 
     def ask(self, verb: str, answer_within_s: float = ANSWER_TIMEOUT_S, **arguments: Any) -> Any:
+        """If the answer is late, asking the same again goes on waiting for it."""
         request = {"verb": verb, "npop": self._npop, "trunk": self._trunk, **arguments}
         line = json.dumps(request).encode() + b"\n"
         with self._lock:
             try:
-                reply = self._ask_on_kept_connection(line, answer_within_s)
+                reply = self._ask_on_kept_connection(line, max(answer_within_s, self._start_s))
                 if reply is None:
-                    reply = self._ask_on_new_connection(line, answer_within_s + CONNECT_TIMEOUT_S)
+                    reply = self._ask_on_new_connection(line, answer_within_s)
             except Exception as error:  # paramiko raises many kinds, with no common base.
-                self.close()
+                if not isinstance(error, _Late):
+                    self.close()
                 where = f"{self._login.user}@{self._login.host}:{self._login.port}"
                 raise PlatformError(f"N-PoP {self._npop} ({where}): {_explain(error)}") from None
         if "refused" in reply:
@@ -91,15 +104,19 @@ class AgentLink:
         return reply["result"]
 
     def close(self) -> None:
-        transport, self._transport = self._transport, None
+        transport, self._transport, self._unanswered = self._transport, None, None
         if transport:
             transport.close()
 
     def _ask_on_kept_connection(self, line: bytes, timeout_s: float) -> Any:
         """None when there is none, or it has died unnoticed. Every request is safe to repeat."""
+        if not self._transport or (self._unanswered and self._unanswered[0] != line):
+            return None
         try:
-            return self._exchange(line, timeout_s) if self._transport else None
+            return self._exchange(line, timeout_s)
         except TimeoutError:
+            if self._unanswered and time.monotonic() - self._unanswered[1] < self._connect_timeout_s:
+                raise _Late from None
             raise
         except (OSError, EOFError, ValueError, paramiko.SSHException):
             return None
@@ -109,7 +126,13 @@ class AgentLink:
         self._backoff.check()
         try:
             self._start_agent(self._log_in())
-            reply = self._exchange(line, timeout_s)
+            began = time.monotonic()
+            reply = self._exchange(line, timeout_s + self._connect_timeout_s)
+            self._start_s = min(CONNECT_TIMEOUT_S, time.monotonic() - began)
+        except TimeoutError:
+            if self._transport:
+                self._connect_timeout_s = min(LONGEST_CONNECT_TIMEOUT_S, 2 * self._connect_timeout_s)
+            raise
         except (Untrusted, paramiko.SFTPError, PermissionError) as error:
             raise self._backoff.fail(_explain(error)) from None
         except EOFError as error:
@@ -118,6 +141,7 @@ class AgentLink:
                 raise self._backoff.fail(_explain(error)) from None
             raise
         self._backoff.reset()
+        self._connect_timeout_s = max(CONNECT_TIMEOUT_S, self._connect_timeout_s / 2)
         return reply
 
     def _has_agent_failed(self) -> bool:
@@ -126,12 +150,19 @@ class AgentLink:
 
     def _exchange(self, line: bytes, timeout_s: float) -> Any:
         self._channel.settimeout(timeout_s)
-        with contextlib.suppress(OSError):  # If the agent has ended, its last words say more.
-            self._channel.sendall(line)
-        while answer := self._answers.readline():
-            # A login shell's start-up files may print something first.
-            if answer.startswith((b'{"result": ', b'{"refused": ', b'{"error": ')):
-                return json.loads(answer)
+        if not self._unanswered:
+            self._unanswered = line, time.monotonic()
+            with contextlib.suppress(OSError):  # If the agent has ended, its last words say more.
+                self._channel.sendall(line)
+        while more := self._channel.recv(1 << 20):
+            self._received += more
+            if b"\n" in more:
+                *answers, self._received = self._received.split(b"\n")
+                for answer in answers:
+                    # A login shell's start-up files may print something first.
+                    if answer.startswith((b'{"result": ', b'{"refused": ', b'{"error": ')):
+                        self._unanswered = None
+                        return json.loads(answer)
         raise EOFError(f"the agent ended: {self._channel.recv_stderr(2000).decode(errors='replace').strip()}")
 
     def _log_in(self) -> _Transport:
@@ -139,8 +170,11 @@ class AgentLink:
         self._channel: Any = None
         connection = socket.create_connection((login.host, login.port), CONNECT_TIMEOUT_S)
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        transport = self._transport = _Transport(connection, host_keys)
-        transport.start_client(timeout=CONNECT_TIMEOUT_S)
+        transport = self._transport = _Transport(connection, host_keys, self._connect_timeout_s)
+        try:
+            transport.start_client(timeout=self._connect_timeout_s)
+        except paramiko.SSHException as error:
+            raise TimeoutError if isinstance(error.__context__, TimeoutError) else error from None
         if not transport.initial_kex_done:
             raise TimeoutError
         key = transport.get_remote_server_key()
@@ -163,13 +197,13 @@ class AgentLink:
 
     def _start_agent(self, transport: _Transport) -> None:
         with transport.open_sftp_client() as sftp:
-            sftp.get_channel().settimeout(ANSWER_TIMEOUT_S)
+            sftp.get_channel().settimeout(ANSWER_TIMEOUT_S + self._connect_timeout_s)
             agent, runner = (_upload(sftp, program(package)) for package in ("platform/agent", "runner"))
-        self._channel = transport.open_session(timeout=CONNECT_TIMEOUT_S)
+        self._channel = transport.open_session(timeout=self._connect_timeout_s)
         script = f'test "$(id -u)" = 0 || as_root="sudo -n"; echo; exec $as_root python3 -IS {agent} {runner}'
         # The login shell may be any, and all of them read this much alike.
         self._channel.exec_command(f"exec /bin/sh -c {shlex.quote(script)}")
-        self._answers = self._channel.makefile("rb")
+        self._received = bytearray()
 
 
 def _upload(sftp: paramiko.SFTPClient, upload: Program) -> str:

@@ -84,6 +84,17 @@ def lab():
         yield lab
 
 
+@pytest.fixture
+def settled(lab):
+    """After a stall of the guest, its N-PoPs may count as down for a while."""
+
+    def is_settled():
+        states = {each["status"]["state"] for each in lab.call("GET", "/v1/chains")}
+        return lab.is_healthy() and states == {"running"}
+
+    wait_for("every chain to run", is_settled, PATIENCE_S)
+
+
 def firewall(lab):
     return next(each for each in lab.measured_instances() if each["function"] == "firewall")
 
@@ -96,7 +107,7 @@ def test_a_chain_that_needs_what_this_kernel_lacks_holds_up_no_other(lab):
     wait_for("health", lab.is_healthy, PATIENCE_S)
 
 
-def test_a_chain_filters_on_the_kernel_datapath(lab):
+def test_a_chain_filters_on_the_kernel_datapath(lab, settled):
     assert lab.testbed.notes == []
     assert "system@ovs-system" in lab.run("s1", "ovs-appctl", "dpif/show").stdout
     blocked = Stream(lab, "h1", "h3", 9999).burst(0.5, 20)
@@ -104,12 +115,12 @@ def test_a_chain_filters_on_the_kernel_datapath(lab):
     assert blocked.received == 0
 
 
-def test_a_link_has_its_delay(lab):
+def test_a_link_has_its_delay(lab, settled):
     said = lab.run("h1", "ping", "-c", "3", "-i", "0.2", "-w", "60", "-s", "1472", lab.address("h3")).stdout
     assert float(re.search(r"mdev = ([\d.]+)/", said)[1]) >= 2 * DELAY_MS
 
 
-def test_a_pool_shares_flows_and_each_reply_meets_its_requests_instance(lab):
+def test_a_pool_shares_flows_and_each_reply_meets_its_requests_instance(lab, settled):
     server = lab.popen("h2", sys.executable, "-ISc", ECHO, stdout=subprocess.PIPE)
     server.stdout.readline()
     assert lab.run("h1", sys.executable, "-ISc", ASK, lab.address("h2")).stdout == "40\n"
@@ -122,7 +133,7 @@ def test_a_pool_shares_flows_and_each_reply_meets_its_requests_instance(lab):
     assert all(count == received[name[:-1] + "o"] for name, count in received.items())
 
 
-def test_big_datagrams_and_errors_find_their_chains_without_a_tracker(lab):
+def test_big_datagrams_and_errors_find_their_chains_without_a_tracker(lab, settled):
     def ask(address, port):
         arguments = map(json.dumps, (address, port, [100, 4000], 30))
         return json.loads(lab.run("h2", sys.executable, "-IS", PROBES, "ask", *arguments).stdout)
@@ -132,7 +143,7 @@ def test_big_datagrams_and_errors_find_their_chains_without_a_tracker(lab):
         assert (ask(address, 5001), ask(address, 5999)) == (["echoed"] * 2, ["refused"] * 2)
 
 
-def test_a_quota_is_set_and_comes_back_when_systemd_takes_the_controller_away(lab):
+def test_a_quota_is_set_and_comes_back_when_systemd_takes_the_controller_away(lab, settled):
     pid = firewall(lab)["pid"]
     quota = CGROUPS / Path(f"/proc/{pid}/cgroup").read_text().strip().removeprefix("0::/") / "cpu.max"
     assert quota.read_text() == "5000 20000\n"
@@ -163,7 +174,7 @@ cgroups.find_hierarchy().remove("one")
     container.rmdir()
 
 
-def test_a_drain_loses_nothing_that_is_on_the_long_link(lab):
+def test_a_drain_loses_nothing_that_is_on_the_long_link(lab, settled):
     stream, home = Stream(lab, "h1", "h3"), firewall(lab)["npop"]
     stream.set(50)
     lab.call("POST", f"/v1/npops/{home}/drain")

@@ -104,8 +104,8 @@ def traffic(lab, hitless):
         with ThreadPoolExecutor() as workers:
             allowed, blocked, beside = workers.map(Stream.stop, streams)
     assert (allowed.duplicates, blocked.received, beside.lost) == (0, 0, 0)
-    # A fault may be healed between two packets of a sender that was held up.
-    assert not allowed.lost or (not hitless and allowed.outage_s > 0), "packets flow again after the fault"
+    assert (allowed.lost == 0) == hitless
+    assert hitless or allowed.outage_s > 0, "packets flow again after the fault"
 
 
 def kill(pid):
@@ -144,7 +144,19 @@ def test_a_silent_npop_is_left_and_cleaned_up_on_its_return(lab):
 
 
 def test_a_link_is_routed_around(lab):
-    with traffic(lab, hitless=False), lab.faults.link_down("s2", "s3"):
+    def sent():
+        devices = Path(f"/proc/{lab.testbed.nodes['h1']}/net/dev").read_text().splitlines()[2:]
+        return sum(int(row.split()[10]) for row in devices)
+
+    with traffic(lab, hitless=False), ExitStack() as fault:
+        # The controller stands still at first, or it might heal the link between two packets.
+        lab.controller.send_signal(signal.SIGSTOP)
+        try:
+            fault.enter_context(lab.faults.link_down("s2", "s3"))
+            before = sent()
+            wait_for("packets into the dead link", lambda: sent() > before + 30)
+        finally:
+            lab.controller.send_signal(signal.SIGCONT)
         wait_for("a failover", lambda: lab.news("failover"))
         assert status(lab)["paths"][1] == ["s2", "s1", "s4", "s3"] or firewall(lab)["npop"] == "p1"
         assert lab.ping("h1", "h3") == 3

@@ -13,6 +13,7 @@ import pytest
 from support.live import STEADY
 from support.scenarios import line
 
+from nfvpear.lab.faults import Faults
 from nfvpear.lab.lab import Lab, wait_for
 from nfvpear.network.site import Site
 from nfvpear.network.steering.addresses import instance_macs
@@ -216,6 +217,16 @@ def test_an_agent_that_cannot_start_says_why(lab):
             platform.list("p2")
         kept.replace(python)
         wait_for("the next try", lambda: _lists(platform, "p2"))
+
+
+def test_an_npop_that_answers_late_is_not_logged_in_to_again(lab, monkeypatch):
+    logins, log_in = [], ssh._Transport.auth_publickey
+    monkeypatch.setattr(ssh._Transport, "auth_publickey", lambda *given: logins.append(1) or log_in(*given))
+    with driver(lab) as platform:
+        report = platform.watch("p1", 0, 0.1)
+        with Faults(lab).frozen("p1"), pytest.raises(PlatformError, match="does not answer"):
+            platform.watch("p1", 0, 0.1)
+        assert (platform.watch("p1", 0, 30), len(logins)) == (report, 1)
 
 
 def _lists(platform, npop):

@@ -13,7 +13,8 @@ from .instances import Instance
 from .npop import NPop
 from .processes import LEAST_BYTES_A_PACKET
 
-LOOK_EVERY_S = 0.05
+LOOK_EVERY_S, MOST_CPU_SHARE = 0.05, 0.03
+"""With many instances, or on a slow machine, it looks less often."""
 STOPPED_S, STALLED_S = 0.3, 2
 """How long a process may be stopped by a signal, and may leave waiting packets unread."""
 LOOKS_BETWEEN_QUEUE_CHECKS = 5
@@ -52,8 +53,11 @@ class Watcher:
         """Every instance's `id`, last `pid`, `state` and `packets`, once any but the last has changed."""
         deadline = time.monotonic() + longest_s
         self._maintain()
-        while (report := self._look()) == self._last and time.monotonic() < deadline:
-            time.sleep(LOOK_EVERY_S * (1 + len(report) / 25))
+        while True:
+            began = time.process_time()
+            if (report := self._look()) != self._last or (left_s := deadline - time.monotonic()) <= 0:
+                break
+            time.sleep(min(left_s, max(LOOK_EVERY_S, (time.process_time() - began) / MOST_CPU_SHARE)))
         self._last = report
         counts = interfaces.packet_counts()
         return [{**row, "packets": self._reported[row["id"]].packets(counts)} for row in report]
