@@ -204,8 +204,9 @@ class Fleet:
                 known[spec.id] = InstanceStatus(spec.id, spec.npop, spec.function, spec.fingerprint)
             status = known[spec.id] = self._platform.enable(spec.npop, spec.id)
         except FunctionRefused as error:
-            source = str(configs.config_path(self._scenario.function_named[spec.function]))
-            said = str(error).replace("function.click", source)
+            function, said = self._scenario.function_named[spec.function], str(error)
+            if not spec.program:
+                said = said.replace("function.click", str(configs.config_path(function)))
             message = f"function {spec.function} does not start on {spec.npop}: {said}"
             raise WontStart(spec.function, spec.npop, message) from None
         except PlatformDown:

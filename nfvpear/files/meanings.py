@@ -57,7 +57,7 @@ MEANINGS = {
     "Function": {
         "name": "What chains call it.",
         "click": "A built-in configuration, or a .click file relative to the scenario. By default, `name`.",
-        "params": "Values for the configuration's $PARAMETERS.",
+        "params": "Values for the configuration's $PARAMETERS, or a program's environment.",
         "sizes": "The instances on offer. With none, an instance takes any whole cpu.",
         "split": "A step may be spread, flow by flow, over several instances on one N-PoP.",
         "stateful": "It keeps per-connection state. The built-in ones know their own.",

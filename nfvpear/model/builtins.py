@@ -35,13 +35,15 @@ def built_in_named(name: str) -> str | None:
 
 
 def built_in_of(function: Function) -> str | None:
-    """None for a user's own file, and for a function that is only planned."""
-    return built_in_named(function.click or function.name)
+    """None for a user's own file or program, and for a function that is only planned."""
+    return None if function.is_program else built_in_named(function.click or function.name)
 
 
 def is_stateful(function: Function) -> bool:
-    """The built-in ones that rewrite addresses keep a table of connections."""
-    return built_in_of(function) in _REWRITES if function.stateful is None else function.stateful
+    """Built-in functions and programs that rewrite addresses keep a table of connections."""
+    if function.stateful is not None:
+        return function.stateful
+    return built_in_of(function) in _REWRITES or (function.is_program and bool(function.rewrites))
 
 
 def rewrites(function: Function) -> End | None:

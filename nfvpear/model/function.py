@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from nfvpear.model.fields import (
     LARGEST_NUMBER,
@@ -20,6 +20,25 @@ from nfvpear.model.fields import (
     Strict,
 )
 from nfvpear.model.network import Resources
+
+Mode = Literal["wire", "routed", "tap"]
+MODES = get_args(Mode)
+IMAGE = r"[A-Za-z0-9][A-Za-z0-9_.:/@+-]*"
+
+
+def _words(value: object) -> object:
+    if not isinstance(value, list | tuple):
+        raise ValueError("must be a list, such as [python3, mine.py]; no shell reads it")
+    words = [
+        str(word) if isinstance(word, int | float) and not isinstance(word, bool) else word for word in value
+    ]
+    for word in words:
+        if not isinstance(word, str) or "\0" in word:
+            raise ValueError(f"must hold only text, not {word!r:.60}; put it in quotes")
+    return words
+
+
+Words = Annotated[tuple[str, ...], BeforeValidator(_words, json_schema_input_type=list[str | float])]
 
 
 @dataclass(frozen=True)
@@ -61,6 +80,21 @@ class Function(Strict):
     """Its own, which the switches answer ARP for: a NAT's outside, or a load balancer's virtual one."""
     rewrites: Literal["source", "destination"] | None = None
     """The end of a packet that it swaps for `address`, or `address` for. The built-in ones know their own."""
+    mode: Mode | None = None
+    """How packets cross a program: `wire` (the default), `routed` or `tap`."""
+    setup: Words | None = None
+    """An argument list that runs to its end before any packet comes."""
+    command: Words | None = None
+    """An argument list that runs as long as the instance."""
+    files: Words | None = None
+    """Files and folders, relative to the scenario, to copy to the instance's working folder."""
+    image: str | None = None
+    """The OCI image in which `setup` and `command` run. Without them, its own command does."""
+
+    @property
+    def is_program(self) -> bool:
+        """Whether it is a Linux program or a container, and no Click configuration."""
+        return bool(self.mode or self.setup or self.command or self.image)
 
     def size(self, cpu: float) -> Size | None:
         """The size on offer with that much cpu."""

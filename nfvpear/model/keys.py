@@ -18,7 +18,7 @@ _LIVE = {
     "scenario": ("format", "datapath_ids", "control"),
     "link": ("ports",),
     "npop": ("cores", "port", "interface", "ssh"),
-    "function": ("click", "params", "address", "rewrites"),
+    "function": ("click", "params", "address", "rewrites", "mode", "setup", "command", "files", "image"),
     "chain": ("match", "paused"),
 }
 STRUCTURE = frozenset(

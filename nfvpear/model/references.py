@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Hashable, Iterable, Iterator
+from pathlib import PurePath
 
 from nfvpear.errors import Place, Problem
 from nfvpear.model.chain_references import chain_problems
+from nfvpear.model.function import IMAGE
 from nfvpear.model.names import column, repeats, unknown
 from nfvpear.model.placement import Placement, Route
 from nfvpear.model.scenario import Function, Host, NPop, Resources, Scenario
@@ -86,9 +88,35 @@ def _function_problems(scenario: Scenario, function: Function, place: Place) -> 
             yield Problem((*place, "min_npops"), f"needs {least} instances; max_instances is {most}")
     sizes = (((*place, "sizes", index, "cpu"), size.cpu) for index, size in enumerate(function.sizes))
     yield from repeats(sizes, "the size")
+    reserved = () if function.is_program else ("IN", "OUT")
     for key in function.params:
-        if not re.fullmatch(r"[A-Za-z_]\w*", key, re.ASCII) or key.upper() in ("IN", "OUT"):
-            yield Problem((*place, "params", key), "must be letters, digits and '_', and neither IN nor OUT")
+        if not re.fullmatch(r"[A-Za-z_]\w*", key, re.ASCII) or key.upper() in reserved:
+            cause = "must be letters, digits and '_'" + (", and neither IN nor OUT" if reserved else "")
+            yield Problem((*place, "params", key), cause)
+    yield from (Problem((*place, key), cause) for key, cause in _program_faults(function))
+    names = (((*place, "files", k), PurePath(path).name) for k, path in enumerate(function.files or ()))
+    yield from repeats(names, "the file name")
+
+
+def _program_faults(function: Function) -> Iterator[tuple[str, str]]:
+    for key, words in (("setup", function.setup), ("command", function.command)):
+        if words is not None and not (words and words[0]):
+            yield key, "must begin with a program's name"
+    if function.image is not None and not re.fullmatch(IMAGE, function.image):
+        yield "image", f"{function.image!r:.60} is no name of an image, such as 'localhost/sensor:1'"
+    if not function.is_program:
+        if function.files:
+            yield "files", "are for a program; add `command`, `setup` or `image`"
+    elif function.click:
+        yield "click", "a function is either Click or a program; drop this, or mode, setup, command and image"
+    elif function.mode == "wire" and not (function.command or function.setup or function.image):
+        yield "mode", "in wire mode a program must pass the frames; add `command`, `setup` or `image`"
+    elif function.rewrites and function.mode == "tap":
+        yield "rewrites", "a tap can't change packets; use mode routed or wire"
+    elif function.rewrites and not any(
+        (function.address, *(k.lower() == "address" for k in function.params))
+    ):
+        yield "rewrites", "needs `address`, the function's own"
 
 
 def _resource_problems(scenario: Scenario, asked: Resources | None, place: Place) -> Iterator[Problem]:

@@ -38,8 +38,13 @@ class PlatformClient:
 
     def deploy(self, spec: InstanceSpec) -> None:
         params = [{"name": name, "value": value} for name, value in spec.params.items()]
-        config = spec.config.encode()
-        self._call("deploy", spec.npop, spec.id, spec.function, spec.cores, config, *spec.macs, params)
+        arguments = [spec.npop, spec.id, spec.function, spec.cores, spec.config.encode(), *spec.macs, params]
+        if program := spec.program:
+            arguments.append(program.summary | {"files": [vars(file) for file in program.files]})
+        try:
+            self._call("deploy", *arguments)
+        except TypeError:
+            raise FunctionRefused(f"the NFV platform at {self.url} is too old to run programs") from None
 
     def enable(self, npop: str, instance_id: str) -> InstanceStatus:
         return _status(self._call("enable", npop, instance_id))

@@ -2,8 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from collections.abc import Generator, Mapping
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Literal, Protocol
 
@@ -19,6 +19,35 @@ class FunctionRefused(PlatformError):
 
 
 @dataclass(frozen=True)
+class File:
+    name: str
+    """Its path in the working folder."""
+    content: bytes = field(repr=False)
+    executable: bool = False
+
+
+@dataclass(frozen=True)
+class Program:
+    """What an instance runs in place of Click."""
+
+    mode: str
+    setup: tuple[str, ...] = ()
+    command: tuple[str, ...] = ()
+    image: str | None = None
+    address: str | None = None
+    files: tuple[File, ...] = ()
+
+    @cached_property
+    def summary(self) -> dict[str, object]:
+        """As JSON, with a digest of each file."""
+        files = [
+            [each.name, hashlib.sha256(each.content).hexdigest(), each.executable] for each in self.files
+        ]
+        plain = {"mode": self.mode, "image": self.image, "address": self.address}
+        return plain | {"setup": list(self.setup), "command": list(self.command), "files": files}
+
+
+@dataclass(frozen=True)
 class InstanceSpec:
     id: str
     npop: str
@@ -28,11 +57,18 @@ class InstanceSpec:
     params: Mapping[str, str]
     macs: tuple[str, str]
     """Of its interfaces $IN and $OUT."""
+    program: Program | None = None
+
+    def to_dict(self) -> dict[str, object]:
+        """A Click instance has the keys that it had in release 0.1, and so the same fingerprint."""
+        plain = asdict(replace(self, program=None))
+        del plain["program"]
+        return plain | ({"program": self.program.summary} if self.program else {})
 
     @cached_property
     def fingerprint(self) -> str:
         """Differs whenever a running instance would have to be replaced to match."""
-        content = json.dumps(asdict(self) | {"cores": float(self.cores)}, sort_keys=True)
+        content = json.dumps(self.to_dict() | {"cores": float(self.cores)}, sort_keys=True)
         return hashlib.sha256(content.encode()).hexdigest()[:16]
 
 
@@ -104,3 +140,13 @@ class Probe(Protocol):
         """Answers when an instance has changed its state since the last call, or after `longest_s`."""
 
     def measure(self, npop: str) -> list[Measurement]: ...
+
+
+class Inspector(Protocol):
+    """Looks inside instances, directly on their N-PoPs."""
+
+    def logs(self, npop: str, instance_id: str, after: int, most: int) -> tuple[str, int]:
+        """The last `most` bytes of its output after the first `after`, and how many it has written."""
+
+    def capture(self, npop: str, instance_id: str, side: int) -> Generator[bytes, None, None]:
+        """The pcap records of the frames on that side, a few times a second, until it is closed."""

@@ -1,11 +1,13 @@
 """Runs each instance as a process on its N-PoP, through the agent."""
 
-from dataclasses import asdict
+import base64
+from collections.abc import Generator
+from contextlib import closing
 from typing import Any
 
 from nfvpear.errors import InputError
 from nfvpear.network.site import Site
-from nfvpear.platform import configs
+from nfvpear.platform import configs, programs
 from nfvpear.platform.driver import (
     FunctionRefused,
     InstanceSpec,
@@ -16,6 +18,16 @@ from nfvpear.platform.driver import (
 )
 from nfvpear.platform.ssh import AgentLink
 from nfvpear.system.keys import ensure_key
+
+ENABLE_TIMEOUT_S = 75
+"""An image may have to be pulled, and a setup run."""
+
+
+def check_spec(spec: InstanceSpec) -> None:
+    if spec.program:
+        programs.check_deployment(spec.program, spec.params)
+    else:
+        configs.check_deployment(spec.config, spec.params)
 
 
 class ProcessDriver:
@@ -30,17 +42,23 @@ class ProcessDriver:
 
     def deploy(self, spec: InstanceSpec) -> None:
         try:
-            configs.check_deployment(spec.config, spec.params)
+            check_spec(spec)
         except InputError as error:
             raise FunctionRefused(str(error)) from None
-        upload = asdict(spec) | {"fingerprint": spec.fingerprint, "two_way": configs.is_two_way(spec.config)}
-        if counters := configs.counter_names(spec.config):
-            upload["counters"] = counters
-        upload["queues"] = configs.queue_names(spec.config)
+        upload = spec.to_dict() | {"fingerprint": spec.fingerprint}
+        if spec.program:
+            upload["files"] = [
+                vars(file) | {"content": base64.b64encode(file.content).decode()}
+                for file in spec.program.files
+            ]
+        else:
+            upload |= {"two_way": configs.is_two_way(spec.config), "queues": configs.queue_names(spec.config)}
+            if counters := configs.counter_names(spec.config):
+                upload["counters"] = counters
         self._link(spec.npop).ask("deploy", id=spec.id, spec=upload)
 
     def enable(self, npop: str, instance_id: str) -> InstanceStatus:
-        status = self._link(npop).ask("enable", id=instance_id)
+        status = self._link(npop).ask("enable", ENABLE_TIMEOUT_S, id=instance_id)
         return InstanceStatus(npop=npop, **status)
 
     def disable(self, npop: str, instance_id: str) -> None:
@@ -57,6 +75,15 @@ class ProcessDriver:
 
     def measure(self, npop: str) -> list[Measurement]:
         return [Measurement(npop=npop, **status) for status in self._link(npop).ask("list", counters=True)]
+
+    def logs(self, npop: str, instance_id: str, after: int, most: int) -> tuple[str, int]:
+        answer = self._link(npop).ask("logs", id=instance_id, after=after, most=most)
+        return answer["text"], answer["end"]
+
+    def capture(self, npop: str, instance_id: str, side: int) -> Generator[bytes, None, None]:
+        with closing(self._link(npop).another()) as link:
+            while True:
+                yield base64.b64decode(link.ask("capture", id=instance_id, side=side))
 
     def list(self, npop: str) -> list[InstanceStatus]:
         return [InstanceStatus(npop=npop, **status) for status in self._link(npop).ask("list")]

@@ -8,8 +8,9 @@ from dataclasses import asdict
 from typing import Any, get_args, get_type_hints
 
 from nfvpear.errors import InputError
-from nfvpear.platform.configs import check_deployment
+from nfvpear.platform import driver as plain
 from nfvpear.platform.driver import Driver, FunctionRefused, InstanceSpec, InstanceStatus, PlatformError
+from nfvpear.platform.process_driver import check_spec
 from nfvpear.platform.soap import SoapEndpoint, as_xml_text
 from nfvpear.platform.spyne_import import Soap11, spyne
 from nfvpear.system.serving.guard import Policy
@@ -18,8 +19,8 @@ from nfvpear.system.serving.server import GuardedServer
 from nfvpear.system.tokens import ensure_token
 
 NAMESPACE = "urn:nfvpear:platform:1"
-LARGEST_BODY = 2 << 20
-"""Room for the largest Click configuration, in base64."""
+LARGEST_BODY = 9 << 20
+"""Room for the most that a program's files may be, in base64."""
 THREADS = 64
 """Each waits on an N-PoP."""
 Text = spyne.Unicode(min_occurs=1, nillable=False)
@@ -37,6 +38,29 @@ class Parameter(spyne.ComplexModel):
     __namespace__ = NAMESPACE
     name = Text(pattern="[A-Za-z_][A-Za-z0-9_]*")
     value = spyne.Unicode
+
+
+class File(spyne.ComplexModel):
+    __namespace__ = NAMESPACE
+    name = Text
+    content = spyne.ByteArray
+    executable = spyne.Boolean
+
+
+class Program(spyne.ComplexModel):
+    __namespace__ = NAMESPACE
+    mode = Text
+    setup = spyne.Unicode(max_occurs="unbounded")
+    command = spyne.Unicode(max_occurs="unbounded")
+    image = spyne.Unicode
+    address = spyne.Unicode
+    files = File.customize(max_occurs="unbounded")
+
+
+def _program(sent: Program) -> plain.Program:
+    setup, command = (tuple(word or "" for word in words or ()) for words in (sent.setup, sent.command))
+    files = (plain.File(f.name, b"".join(f.content or ()), bool(f.executable)) for f in sent.files or ())
+    return plain.Program(sent.mode, setup, command, sent.image, sent.address, tuple(files))
 
 
 class Instance(spyne.ComplexModel):
@@ -64,7 +88,7 @@ class NfvPlatform(spyne.ServiceBase):
 
     @spyne.rpc(
         *(Text, Text, Text, Cores, spyne.ByteArray(min_occurs=1)),
-        *(Mac, Mac, Parameter.customize(max_occurs="unbounded")),
+        *(Mac, Mac, Parameter.customize(max_occurs="unbounded"), Program),
     )
     def deploy(
         ctx: Any,
@@ -76,13 +100,17 @@ class NfvPlatform(spyne.ServiceBase):
         in_mac: str,
         out_mac: str,
         params: list[Parameter] | None,
+        program: Program | None,
     ) -> None:
-        """Uploads a Click configuration to an N-PoP, as an instance that is not yet running."""
+        """Uploads a Click configuration or a program to an N-PoP, as an instance that is not yet running."""
         text = b"".join(config or ()).decode("utf-8-sig", "replace").replace("\r\n", "\n")
         values = {parameter.name: parameter.value or "" for parameter in params or ()}
+        spec = InstanceSpec(
+            id, npop, function, cores, text, values, (in_mac, out_mac), _program(program) if program else None
+        )
         with _driver(ctx) as driver:
-            check_deployment(text, values)
-            driver.deploy(InstanceSpec(id, npop, function, cores, text, values, (in_mac, out_mac)))
+            check_spec(spec)
+            driver.deploy(spec)
 
     @spyne.rpc(Text, Text, _returns=Instance)
     def enable(ctx: Any, npop: str, id: str) -> Instance:

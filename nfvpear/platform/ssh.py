@@ -90,6 +90,10 @@ class AgentLink:
             raise PlatformError(f"N-PoP {self._npop}: {reply['error']}")
         return reply["result"]
 
+    def another(self) -> "AgentLink":
+        """To an agent of its own, on the same N-PoP."""
+        return AgentLink(self._npop, self._login, self._key_file, self._trunk)
+
     def close(self) -> None:
         transport, self._transport = self._transport, None
         if transport:

@@ -77,6 +77,7 @@ def _parts(scenario: Scenario) -> dict[str, Json]:
     parts |= {f"N-PoP {npop.name}": to_plain(npop) | {"interface": None} for npop in scenario.npops}
     for function in scenario.functions:
         click = Path(function.click or function.name).name
-        parts[f"function {function.name}"] = to_plain(function) | {"click": click}
+        files = [Path(name).name for name in function.files or ()]
+        parts[f"function {function.name}"] = to_plain(function) | {"click": click, "files": files}
     settings = ("weights", "control", "prices", "constraints")
     return parts | {key: to_plain(getattr(scenario, key)) or {} for key in settings}

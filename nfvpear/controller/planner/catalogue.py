@@ -12,8 +12,8 @@ from nfvpear.model.scenario import Chain, Match, Scenario
 from nfvpear.model.wiring import ip_versions
 from nfvpear.network.steering.addresses import instance_macs
 from nfvpear.network.steering.compiler import Compiler
-from nfvpear.platform import configs
-from nfvpear.platform.driver import InstanceSpec
+from nfvpear.platform import configs, programs
+from nfvpear.platform.driver import InstanceSpec, Program
 from nfvpear.runner.ipv6 import may_pass_ipv6
 
 
@@ -22,6 +22,7 @@ class Catalogue:
         """Unless `live`, functions need no configuration, and chains may end at switches."""
         self._scenario, self._is_live = scenario, live
         self._configs: dict[str, str] = {}
+        self._programs: dict[str, Program] = {}
         self._specs: dict[Instance, InstanceSpec] = {}
         self._disputed: set[str] = set()
         self._earlier: dict[str, str] = {}
@@ -30,14 +31,17 @@ class Catalogue:
         """Why each function that can't run can't."""
         for function in scenario.functions if live else ():
             try:
-                self._configs[function.name] = configs.load_config(function)
+                if function.is_program:
+                    self._programs[function.name] = programs.load_program(scenario, function)
+                else:
+                    self._configs[function.name] = configs.load_config(function)
             except InputError as error:
                 self.broken[function.name] = str(error)
         self._ipv4_only = {
             name
             for name, config in self._configs.items()
             if builtins.rewrites(scenario.function_named[name]) or not may_pass_ipv6(config)
-        }
+        } | {name for name in self._programs if scenario.function_named[name].rewrites}
 
     def compiler(self) -> Compiler:
         """One that knows how each function treats packets."""
@@ -91,9 +95,8 @@ class Catalogue:
         self.broken, self._disputed = others | faults, set(faults)
 
     def specs(self, placement: Placement, wanted: Collection[Chain] = ()) -> list[InstanceSpec]:
-        named = self._scenario.function_named
         functions = {instance.function for instance in placement.instances}
-        params = {name: configs.parameters(self._scenario, named[name], wanted) for name in functions}
+        params = {name: self._parameters(name, wanted) for name in functions}
         specs, allowed = {}, quotas(self._scenario, placement, wanted)
         for instance in placement.instances:
             spec, known = self._spec(instance, allowed[instance.id], params), self._specs.get(instance)
@@ -124,10 +127,17 @@ class Catalogue:
             instance.npop,
             instance.function,
             cpu / npop.cpu * npop.cores,
-            self._earlier.get(instance.id) or self._configs[instance.function],
+            self._earlier.get(instance.id) or self._configs.get(instance.function, ""),
             params[instance.function],
             instance_macs(instance.id),
+            self._programs.get(instance.function),
         )
+
+    def _parameters(self, name: str, wanted: Collection[Chain]) -> dict[str, str]:
+        function = self._scenario.function_named[name]
+        if name in self._programs:
+            return programs.parameters(self._programs[name], function)
+        return configs.parameters(self._scenario, function, wanted)
 
     def _parameter_faults(self, functions: Iterable[str], wanted: Collection[Chain]) -> dict[str, str]:
         faults = {}

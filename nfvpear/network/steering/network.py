@@ -28,6 +28,8 @@ class Habits:
     """It replaces the Ethernet header, and so the tag."""
     answers: bool
     """It sends packets back, with the two MACs swapped."""
+    is_router: bool = False
+    """It swaps the MACs of its answers alone."""
 
 
 PLAIN = Habits(None, None, False, False, False)
@@ -40,7 +42,10 @@ def habits_of(
         function.name: Habits(
             builtins.address_of(scenario, function),
             builtins.rewrites(function),
-            *(function.name in names for names in (two_way, reframing, answering)),
+            function.name in two_way or function.is_program,
+            function.name in reframing,
+            function.name in answering or function.mode == "routed",
+            function.mode == "routed",
         )
         for function in scenario.functions
     }

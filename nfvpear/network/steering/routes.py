@@ -84,9 +84,10 @@ class RouteRules:
             back = turned if traffic.is_reply else _replies(way)
             self._leave(back, step, mirrored, TRANSIT_PRIORITY, _VLAN_FROM_MIRROR)
             # A function with one interface may swap the MACs of what it merely passes on.
-            self._leave(
-                traffic, step, mirrored, TRANSIT_PRIORITY + 2, _VLAN_FROM_MIRROR, Selector.loose_matches
-            )
+            if not habits.is_router:
+                self._leave(
+                    traffic, step, mirrored, TRANSIT_PRIORITY + 2, _VLAN_FROM_MIRROR, Selector.loose_matches
+                )
         if habits.reframes:
             side = int(not (traffic.is_reply and habits.two_way))
             for key in sorted(self._route.all_steps[step].instances):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import hashlib
 import os
+import re
 import subprocess
 import time
 from dataclasses import dataclass
@@ -90,6 +91,20 @@ def hold(name: str, pid: int, cores: float) -> str | None:
         hierarchy.limit(name, pid, cores)
     except OSError as error:
         return f"cannot set a quota in {hierarchy.root}: {error.strerror}"
+    return None
+
+
+def of_container(pid: int) -> str | None:
+    """The name of the group that its engine made for it. Moved out of that, it would escape the engine."""
+    hierarchy = find_hierarchy()
+    with contextlib.suppress(OSError):
+        for line in Path(f"/proc/{pid}/cgroup").read_text().splitlines():
+            _, controllers, name = line.split(":", 2)
+            has_cpu = (
+                "cpu" in controllers.split(",") if hierarchy and hierarchy.version == 1 else not controllers
+            )
+            if has_cpu and re.search("[0-9a-f]{64}", name):
+                return name.lstrip("/")
     return None
 
 

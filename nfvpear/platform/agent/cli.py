@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import base64
+import contextlib
 import json
 import os
 import sys
@@ -9,13 +11,15 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from . import counters, interfaces, processes
+from . import counters, interfaces, logs, processes
+from .capture import Capture
+from .errors import Refused
 from .inspection import inspect
-from .instances import Instance, Refused
+from .instances import Instance
 from .npop import NPop
 from .watching import Watcher
 
-_npop, _watcher = cache(NPop), cache(Watcher)
+_npop, _watcher, _capture = cache(NPop), cache(Watcher), cache(Capture)
 
 
 def _answer(runner: Path, request: dict[str, Any]) -> Any:
@@ -24,6 +28,13 @@ def _answer(runner: Path, request: dict[str, Any]) -> Any:
         return _watcher(npop).next_report(request["longest_s"])
     if verb == "inspect":
         return inspect(npop)
+    if verb == "logs":
+        folder = npop.instance(request["id"]).folder
+        text, end = logs.read(str(folder), request["after"], request["most"]) if folder.exists() else (b"", 0)
+        return {"text": text.decode(errors="replace"), "end": end}
+    if verb == "capture":
+        device = npop.instance(request["id"]).devices[request["side"]]
+        return base64.b64encode(_capture(device).next_batch()).decode()
     if verb == "list":
         counts = interfaces.packet_counts()
         found = {each: status for each in npop.instances() if (status := each.status(counts))}
@@ -40,7 +51,9 @@ def _measure(statuses: dict[Instance, dict[str, Any]]) -> None:
     names = {}
     for instance, status in statuses.items():
         spec, is_empty = instance.spec(), status["packets"] == status["packets_out"]
-        status["unread"] = 0 if is_empty else processes.most_unread(status["pid"])
+        # The kernel tells only how much memory they take.
+        waiting = [] if is_empty else instance.awaited(status["pid"])
+        status["unread"] = sum(each.size for each in waiting) // processes.LEAST_BYTES_A_PACKET
         names[instance.folder] = counters.Names(
             spec.get("counters", []), [] if is_empty else spec.get("queues", [])
         )
@@ -48,6 +61,8 @@ def _measure(statuses: dict[Instance, dict[str, Any]]) -> None:
     for instance, status in statuses.items():
         unknown = None if names[instance.folder].queues else 0
         status["counters"], status["queued"] = readings.get(instance.folder, ({}, unknown))
+        with contextlib.suppress(OSError):
+            status["queued"] = instance.queued() or status["queued"]
         if status["queued"] is not None and (sent := instance.packets(counts)[1]) >= status["packets_out"]:
             status["drops"] = max(0, status["packets"] - status["unread"] - status["queued"] - sent)
 
@@ -55,7 +70,7 @@ def _measure(statuses: dict[Instance, dict[str, Any]]) -> None:
 def _change(npop: NPop, runner: Path, request: dict[str, Any]) -> Any:
     verb, instance = request["verb"], npop.instance(request["id"])
     if verb == "deploy":
-        instance.deploy({**request["spec"], "owner": npop.owner()}, npop.trunk)
+        instance = npop.deploy(request["spec"])
     elif verb == "enable":
         instance.enable(npop.trunk, runner)
     elif verb == "disable":

@@ -8,12 +8,14 @@ import subprocess
 from typing import Any
 
 from . import cgroups, interfaces, offloads
+from .containers import find_engine
 from .npop import NPop
 
 
 def inspect(npop: NPop) -> dict[str, Any]:
     facts: dict[str, Any] = {"ip": bool(shutil.which("ip")), "cores": len(os.sched_getaffinity(0))}
     facts["quota"] = cgroups.trial()
+    facts["engine"] = find_engine()
     facts["interfaces"] = sorted(name for name in interfaces.packet_counts() if not name.startswith("nf"))
     if facts["ip"] and npop.trunk in facts["interfaces"]:
         facts["link"] = interfaces.describe(npop.trunk)

@@ -1,31 +1,25 @@
-"""The life of one instance on this N-PoP. All that is known of it is in its folder."""
+"""The life of one instance on this N-PoP, as Click runs it. All that is known of it is in its folder."""
 
 from __future__ import annotations
 
 import contextlib
 import json
-import os
 import shutil
 import signal
 import socket
 import subprocess
 import sys
-import threading
 import time
 from pathlib import Path
 from typing import Any
 
-from . import cgroups, counters, interfaces, offloads, processes
+from . import cgroups, counters, interfaces, logs, offloads, processes
+from .errors import Refused
 
 FORMAT = 1
 START_TIMEOUT_S = 15
-LONGEST_LOG = 1 << 20
 SETTLE_S = 0.03
 """Click opens its devices before it has set up every element, and may still fail."""
-
-
-class Refused(Exception):
-    """The function itself would not start, so trying again won't help."""
 
 
 class Instance:
@@ -36,6 +30,7 @@ class Instance:
 
     def deploy(self, spec: dict[str, Any], trunk: str) -> None:
         """A running instance that differs only in its cores is resized, and keeps running."""
+        files = spec.pop("files", [])
         unsized = {"format": FORMAT, "cores": None, "fingerprint": None, "owner": None, "queues": None}
         if self._pid() and {**self.spec(), **unsized} == {**spec, **unsized}:
             # A process of release 0.1 may have no socket on which to ask about its queues.
@@ -46,7 +41,7 @@ class Instance:
         self.folder.mkdir(parents=True, exist_ok=True)
         try:
             (self.folder / "process.json").unlink(missing_ok=True)
-            (self.folder / "function.click").write_text(spec["config"], encoding="utf-8")
+            self._store(spec, files)
             self._write("spec.json", spec)
         except OSError:
             self.remove()
@@ -62,9 +57,11 @@ class Instance:
         # The interfaces of one that died are kept: deleting them takes longer than starting it.
         self._end_process()
         try:
-            for device, mac in zip(self.devices, spec["macs"]):
-                interfaces.ensure(device, trunk, mac)
-            self._start(spec, trunk, runner)
+            interfaces.ensure(dict(zip(self.devices, spec["macs"])), trunk)
+            logs.rotate(str(self.folder))
+            pid = self._launch(spec, trunk, runner)
+            # Only now, so that a small instance doesn't take long to boot.
+            self._note(ready=True, warning=self._settle(pid, trunk, spec["cores"]))
         except BaseException:
             self.disable()
             raise
@@ -101,8 +98,19 @@ class Instance:
 
     def trim_log(self) -> None:
         with contextlib.suppress(OSError):
-            if (self.folder / "log").stat().st_size > LONGEST_LOG:
-                os.truncate(self.folder / "log", 0)
+            logs.rotate(str(self.folder), logs.LONGEST_PART)
+
+    def sockets(self, pid: int) -> list[processes.PacketSocket]:
+        """Those by which it takes packets in."""
+        return processes.packet_sockets(pid)
+
+    def awaited(self, pid: int) -> list[processes.PacketSocket]:
+        """Those in which traffic waits."""
+        return self.sockets(pid)
+
+    def queued(self) -> int:
+        """Packets in the kernel's queues."""
+        return 0
 
     def pulse(self) -> dict[str, Any]:
         """Its `id`, its last `pid`, and its `state`: idle, running or died. Empty unless deployed."""
@@ -124,15 +132,16 @@ class Instance:
         # It may end at any point of this, and is then reported as not running.
         with contextlib.suppress(OSError, KeyError):
             if (pid := self._pid()) and process["ready"] and not processes.is_ending(pid):
+                (cpu_seconds, memory_bytes), sockets = processes.usage(self._members(pid)), self.sockets(pid)
                 status.update(
                     pid=pid,
                     engine=process["engine"],
                     warning=process["warning"],
-                    cpu_seconds=processes.cpu_seconds(pid),
-                    memory_bytes=processes.memory_bytes(pid),
+                    cpu_seconds=cpu_seconds,
+                    memory_bytes=memory_bytes,
                     packets=sum(counts[device][0] for device in self.devices),
                     packets_out=sum(counts[device][1] for device in self.devices),
-                    overflow=processes.overflow(pid),
+                    overflow=sum(each.lost for each in sockets) if sockets else None,
                     clock=time.monotonic(),
                 )
         return status
@@ -140,14 +149,13 @@ class Instance:
     def _end_process(self) -> None:
         self.lift_quota()
         for stop_signal, patience_s in ((signal.SIGTERM, 1), (signal.SIGKILL, 5)):
-            if pid := self._pid():
-                with contextlib.suppress(ProcessLookupError):
-                    os.kill(pid, stop_signal)
-            deadline = time.monotonic() + patience_s
-            while self._pid() and time.monotonic() < deadline:
-                time.sleep(0.005)
+            processes.end(self._read("process.json"), stop_signal, patience_s)
 
-    def _start(self, spec: dict[str, Any], trunk: str, runner: Path) -> None:
+    def _store(self, spec: dict[str, Any], files: list[dict[str, Any]]) -> None:
+        (self.folder / "function.click").write_text(spec["config"], encoding="utf-8")
+
+    def _launch(self, spec: dict[str, Any], trunk: str, runner: Path) -> int:
+        """Returns its pid, once it is ready for packets."""
         click = shutil.which("click")
         program = [click] if click else [sys.executable, "-IS", str(runner)]
         options = counters.engine_options(
@@ -155,7 +163,6 @@ class Instance:
         )
         values = {**spec["params"], "IN": self.devices[0], "OUT": self.devices[1]}
         with (self.folder / "log").open("ab") as log:
-            log.truncate(0)
             child = subprocess.Popen(
                 [*program, *options, "function.click", *(f"{key}={value}" for key, value in values.items())],
                 cwd=self.folder,
@@ -164,8 +171,11 @@ class Instance:
                 stderr=log,
                 start_new_session=True,
             )
-        threading.Thread(target=child.wait, daemon=True).start()
-        process = {"id": spec["id"], "pid": child.pid, "identity": processes.identity(child.pid)}
+        process = {
+            "id": spec["id"],
+            "engine": "click" if click else "nfvpear-runner",
+            **processes.keep(child),
+        }
         try:
             self._write("process.json", {**process, "ready": False})
         except OSError:
@@ -173,10 +183,7 @@ class Instance:
             raise
         self._await_ready(self.devices if spec["two_way"] else self.devices[:1])
         processes.enlarge_buffers(child.pid)
-        # Only now, so that a small instance doesn't take long to boot.
-        warning = self._settle(child.pid, trunk, spec["cores"])
-        engine = "click" if click else "nfvpear-runner"
-        self._write("process.json", {**process, "ready": True, "engine": engine, "warning": warning})
+        return child.pid
 
     def _await_ready(self, inputs: tuple[str, ...]) -> None:
         wanted = {socket.if_nametoindex(device) for device in inputs}
@@ -192,18 +199,30 @@ class Instance:
 
     def _settle(self, pid: int, trunk: str, cores: float) -> str | None:
         """Sets the quota, the MTU and the offloads. Returns the warning for its status."""
-        interfaces.follow_mtu(self.devices, trunk)
-        unlimited, merging = cgroups.hold(self.cgroup, pid, cores), offloads.stop_merging(trunk)
+        with contextlib.suppress(OSError):
+            self._follow_mtu(trunk)
+        unlimited, merging = self._hold(pid, cores), offloads.stop_merging(trunk)
         warnings = (
             unlimited and f"is not held to its size: {unlimited}",
             merging and f"may lose TCP: {merging}",
         )
         return "; ".join(filter(None, warnings)) or None
 
+    def _follow_mtu(self, trunk: str) -> None:
+        """The kernel lowers a macvlan's MTU with its parent's, but never raises it again."""
+        interfaces.set_mtu(self.devices, interfaces.mtu(trunk))
+
+    def _hold(self, pid: int, cores: float) -> str | None:
+        return cgroups.hold(self.cgroup, pid, cores)
+
+    def _members(self, pid: int) -> list[int]:
+        return [pid]
+
     def _pid(self) -> int | None:
-        process = self._read("process.json")
-        alive = process.get("identity") and process["identity"] == processes.identity(process["pid"])
-        return int(process["pid"]) if alive else None
+        return processes.living(self._read("process.json"))
+
+    def _note(self, **facts: Any) -> None:
+        self._write("process.json", {**self._read("process.json"), **facts})
 
     def _read(self, name: str) -> dict[str, Any]:
         try:

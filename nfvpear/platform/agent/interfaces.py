@@ -8,7 +8,7 @@ import json
 import socket
 import struct
 import subprocess
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +16,23 @@ _SIOCGIFMTU, _SIOCSIFMTU, _SIOCGIFHWADDR = 0x8921, 0x8922, 0x8927
 _MTU_REQUEST = struct.Struct("16si20x")
 
 
-def _ip(*arguments: str) -> str:
-    done = subprocess.run(["ip", *arguments], capture_output=True, text=True, check=False)
+def _ip(*arguments: str, stdin: str = "") -> str:
+    done = subprocess.run(["ip", *arguments], input=stdin, capture_output=True, text=True, check=False)
     if done.returncode:
         raise OSError(f"ip {' '.join(arguments)}: {done.stderr.strip()}")
     return done.stdout
+
+
+def batch(commands: Iterable[str], *options: str) -> None:
+    if lines := "".join(f"{command}\n" for command in commands):
+        _ip(*options, "-batch", "-", stdin=lines)
+
+
+def tune(settings: Mapping[str, int]) -> None:
+    """Of this thread's network namespace. A kernel may lack some, such as IPv6's."""
+    for setting, value in settings.items():
+        with contextlib.suppress(OSError):
+            Path("/proc/sys/net", setting).write_text(str(int(value)))
 
 
 def identity(name: str) -> str:
@@ -39,22 +51,44 @@ def describe(name: str) -> dict[str, Any]:
     return {"flags": found["flags"], "mtu": found["mtu"], "addresses": addresses}
 
 
-def ensure(name: str, parent: str, mac: str) -> None:
-    if name not in packet_counts():
-        _ip("link", "add", "link", parent, "name", name, "address", mac, "type", "macvlan", "mode", "private")
-    # The N-PoP's own stack sees the frames too, and must neither route nor answer them.
-    for setting, value in ((f"ipv6/conf/{name}/disable_ipv6", "1"), (f"ipv4/conf/{name}/forwarding", "0")):
-        with contextlib.suppress(OSError):
-            Path("/proc/sys/net", setting).write_text(value)
-    _ip("link", "set", "dev", name, "arp", "off", "multicast", "off", "up")
+def ensure(macs: Mapping[str, str], parent: str) -> None:
+    """Macvlans with these names and addresses."""
+    for name in macs.keys() - packet_counts().keys():
+        _ip(
+            "link",
+            "add",
+            "link",
+            parent,
+            "name",
+            name,
+            "address",
+            macs[name],
+            "type",
+            "macvlan",
+            "mode",
+            "private",
+        )
+    raise_silently(list(macs))
 
 
-def follow_mtu(names: Iterable[str], parent: str) -> None:
-    """The kernel lowers a macvlan's MTU with its parent's, but never raises it again."""
-    with contextlib.suppress(OSError), socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as handle:
-        answer = fcntl.ioctl(handle, _SIOCGIFMTU, _MTU_REQUEST.pack(parent.encode(), 0))
+def raise_silently(names: Sequence[str]) -> None:
+    """The N-PoP's own stack sees the frames too, and must neither route nor answer them."""
+    for name in names:
+        tune({f"ipv6/conf/{name}/disable_ipv6": 1, f"ipv4/conf/{name}/forwarding": 0})
+    batch(f"link set dev {name} arp off multicast off up" for name in names)
+
+
+def mtu(name: str) -> int:
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as handle:
+        return int(
+            _MTU_REQUEST.unpack(fcntl.ioctl(handle, _SIOCGIFMTU, _MTU_REQUEST.pack(name.encode(), 0)))[1]
+        )
+
+
+def set_mtu(names: Iterable[str], value: int) -> None:
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as handle:
         for name in names:
-            fcntl.ioctl(handle, _SIOCSIFMTU, _MTU_REQUEST.pack(name.encode(), _MTU_REQUEST.unpack(answer)[1]))
+            fcntl.ioctl(handle, _SIOCSIFMTU, _MTU_REQUEST.pack(name.encode(), value))
 
 
 def packet_counts() -> dict[str, tuple[int, int]]:
@@ -65,4 +99,9 @@ def packet_counts() -> dict[str, tuple[int, int]]:
 
 def delete(names: Iterable[str]) -> None:
     for name in packet_counts().keys() & names:
-        _ip("link", "delete", "dev", name)
+        try:
+            _ip("link", "delete", "dev", name)
+        except OSError:
+            # A veth pair ends with the namespace of either end.
+            if name in packet_counts():
+                raise

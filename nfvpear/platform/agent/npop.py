@@ -9,13 +9,20 @@ import os
 import socket
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from . import interfaces
 from .instances import Instance
+from .programs import ProgramInstance
 
 
 def _digest(*parts: str) -> str:
     return hashlib.sha256("\0".join(parts).encode()).hexdigest()[:10]
+
+
+def instance_in(home: Path, name: str) -> Instance:
+    """Only a program's folder has `files`."""
+    return (ProgramInstance if (home / "instances" / name / "files").is_dir() else Instance)(home, name)
 
 
 class NPop:
@@ -26,7 +33,7 @@ class NPop:
         self._is_ours: dict[str, bool] = {}
 
     def instances(self) -> list[Instance]:
-        found = [Instance(self.home, folder.name) for folder in sorted(self.home.glob("instances/*"))]
+        found = [instance_in(self.home, folder.name) for folder in sorted(self.home.glob("instances/*"))]
         known = self._is_ours
         self._is_ours = {}
         for instance in found:
@@ -38,7 +45,15 @@ class NPop:
     def instance(self, instance_id: str) -> Instance:
         """The deployed one, whatever its folder is called, or else a place for it."""
         deployed = (each for each in self.instances() if each.pulse().get("id") == instance_id)
-        return next(deployed, Instance(self.home, _digest(self._machine, self.name, instance_id)))
+        return next(deployed, instance_in(self.home, _digest(self._machine, self.name, instance_id)))
+
+    def deploy(self, spec: dict[str, Any]) -> Instance:
+        instance, kind = self.instance(spec["id"]), ProgramInstance if "program" in spec else Instance
+        if type(instance) is not kind:
+            instance.remove()
+            instance = kind(self.home, instance.folder.name)
+        instance.deploy({**spec, "owner": self.owner()}, self.trunk)
+        return instance
 
     def owner(self) -> dict[str, str]:
         """To store with an instance."""

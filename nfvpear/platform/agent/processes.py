@@ -3,21 +3,34 @@
 from __future__ import annotations
 
 import contextlib
-import ctypes
 import os
 import socket
 import struct
+import subprocess
+import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cache
 from pathlib import Path
+from typing import Any, NamedTuple
 
-_PIDFD_OPEN, _PIDFD_GETFD = 434, 438
+from .kernel import syscall
+
 _PF_EXITING = 0x4
 LEAST_BYTES_A_PACKET = 512
 _SO_RCVBUFFORCE, _SO_MEMINFO = 33, 55
 _MEMINFO = struct.Struct("9I")
 """The kernel's SK_MEMINFO array: first the bytes queued, last the packets lost to a full buffer."""
+
+
+class PacketSocket(NamedTuple):
+    interface: int
+    head: bytes
+    """Of its first unread packet. Empty if it has none."""
+    size: int
+    """The kernel's memory that its unread packets take."""
+    lost: int
+    """Because the process read too slowly."""
 
 
 def _stat(pid: int) -> list[bytes]:
@@ -39,6 +52,69 @@ def identity(pid: int) -> str | None:
     return f"{_boot_id()}/{int(fields[19])}" if fields and fields[0] not in (b"Z", b"X") else None
 
 
+def keep(child: subprocess.Popen[bytes]) -> dict[str, Any]:
+    """Reaps it when it ends. Returns the record by which any agent can find it."""
+    record = {"pid": child.pid, "identity": identity(child.pid)}
+    threading.Thread(target=child.wait, daemon=True).start()
+    return record
+
+
+def living(record: Mapping[str, Any]) -> int | None:
+    """Its pid, unless it has ended."""
+    return (
+        int(record["pid"])
+        if record.get("identity") and record["identity"] == identity(record["pid"])
+        else None
+    )
+
+
+def await_end(record: Mapping[str, Any], patience_s: float) -> bool:
+    deadline = time.monotonic() + patience_s
+    while living(record):
+        if time.monotonic() >= deadline:
+            return False
+        time.sleep(0.005)
+    return True
+
+
+def end(record: Mapping[str, Any], stop_signal: int, patience_s: float) -> None:
+    if pid := living(record):
+        with contextlib.suppress(ProcessLookupError):
+            os.kill(pid, stop_signal)
+        await_end(record, patience_s)
+
+
+def family(pid: int) -> list[int]:
+    """The process and its descendants."""
+    found = [pid]
+    for member in found:
+        with contextlib.suppress(OSError):
+            for task in os.listdir(f"/proc/{member}/task"):
+                found += map(int, Path(f"/proc/{member}/task/{task}/children").read_text().split())
+    return found
+
+
+def is_quiet(pid: int, seconds: float) -> bool:
+    """Whether it and its descendants sleep, and use next to no CPU for that long."""
+    members = family(pid)
+    before = usage(members)[0]
+    if any(_stat(member)[:1] in ([b"R"], [b"D"]) for member in members):
+        return False
+    time.sleep(seconds)
+    is_asleep = all(_stat(member)[:1] not in ([b"R"], [b"D"]) for member in members)
+    return is_asleep and family(pid) == members and usage(members)[0] - before < seconds / 50
+
+
+def usage(pids: list[int]) -> tuple[float, int]:
+    """Their CPU seconds, with those of the children that have ended, and their bytes of memory."""
+    seconds, size = 0.0, 0
+    for pid in pids:
+        with contextlib.suppress(OSError):
+            seconds += cpu_seconds(pid) + sum(map(int, _stat(pid)[13:15])) / os.sysconf("SC_CLK_TCK")
+            size += memory_bytes(pid)
+    return seconds, size
+
+
 def is_stopped(pid: int) -> bool:
     return _stat(pid)[:1] == [b"T"]
 
@@ -58,10 +134,23 @@ def memory_bytes(pid: int) -> int:
     return int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
 
 
+def _open_packet_sockets(pid: int) -> dict[str, int]:
+    """The interface index of each that receives, in the process's network namespace. 0 stands for all."""
+    rows = [line.split() for line in Path(f"/proc/{pid}/net/packet").read_text().splitlines()[1:]]
+    return {f"socket:[{row[8]}]": int(row[4]) for row in rows if row[5] == "1"}
+
+
+def heard_interfaces(pid: int) -> set[int]:
+    """Those that anything in its network namespace reads from."""
+    try:
+        return set(_open_packet_sockets(pid).values())
+    except OSError:
+        return set()
+
+
 def _bound_packet_sockets(pid: int) -> dict[int, int]:
     """The interface index of each of the process's bound packet sockets, by file descriptor."""
-    rows = [line.split() for line in Path(f"/proc/{pid}/net/packet").read_text().splitlines()[1:]]
-    interface_of = {f"socket:[{row[8]}]": int(row[4]) for row in rows if row[4] != "0" and row[5] == "1"}
+    interface_of = {name: index for name, index in _open_packet_sockets(pid).items() if index}
     found = {}
     for entry in os.scandir(f"/proc/{pid}/fd"):
         with contextlib.suppress(OSError, KeyError):
@@ -76,19 +165,13 @@ def listening_interfaces(pid: int) -> set[int]:
         return set()
 
 
-def _syscall(number: int, *arguments: int) -> int:
-    result: int = ctypes.CDLL(None, use_errno=True).syscall(number, *arguments)
-    if result < 0:
-        raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
-    return result
-
-
-def _borrowed_sockets(pid: int) -> Iterator[socket.socket]:
-    handle = _syscall(_PIDFD_OPEN, pid, 0)
+def _borrowed_sockets(pid: int) -> Iterator[tuple[int, socket.socket]]:
+    """Each with its interface."""
+    handle = syscall("pidfd_open", pid, 0)
     try:
-        for descriptor in _bound_packet_sockets(pid):
-            with socket.socket(fileno=_syscall(_PIDFD_GETFD, handle, descriptor, 0)) as borrowed:
-                yield borrowed
+        for descriptor, interface in _bound_packet_sockets(pid).items():
+            with socket.socket(fileno=syscall("pidfd_getfd", handle, descriptor, 0)) as borrowed:
+                yield interface, borrowed
     finally:
         os.close(handle)
 
@@ -96,36 +179,21 @@ def _borrowed_sockets(pid: int) -> Iterator[socket.socket]:
 def enlarge_buffers(pid: int, size: int = 4 << 20) -> bool:
     """Lets the process's packet sockets ride out a pause. The default holds under 100 full frames."""
     try:
-        for borrowed in _borrowed_sockets(pid):
+        for _, borrowed in _borrowed_sockets(pid):
             borrowed.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, size)
     except OSError:
         return False
     return True
 
 
-def overflow(pid: int) -> int | None:
-    """Packets lost because the process read too slowly. None where the kernel won't tell."""
-    try:
-        return sum(_meminfo(borrowed)[-1] for borrowed in _borrowed_sockets(pid))
-    except (OSError, struct.error):
-        return None
-
-
-def backlog(pid: int) -> tuple[list[bytes], int]:
-    """The first unread packet of each of the process's sockets that has one, and the memory that all take."""
-    heads, size = [], 0
+def packet_sockets(pid: int) -> list[PacketSocket]:
+    """Empty where the kernel won't tell."""
+    found = []
     with contextlib.suppress(OSError, struct.error):
-        for borrowed in _borrowed_sockets(pid):
+        for interface, borrowed in _borrowed_sockets(pid):
+            head = b""
             with contextlib.suppress(BlockingIOError):
-                heads.append(borrowed.recv(128, socket.MSG_PEEK | socket.MSG_DONTWAIT))
-                size += _meminfo(borrowed)[0]
-    return heads, size
-
-
-def most_unread(pid: int) -> int:
-    """The kernel tells only how much memory they take."""
-    return backlog(pid)[1] // LEAST_BYTES_A_PACKET
-
-
-def _meminfo(borrowed: socket.socket) -> tuple[int, ...]:
-    return _MEMINFO.unpack(borrowed.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, _MEMINFO.size))
+                head = borrowed.recv(128, socket.MSG_PEEK | socket.MSG_DONTWAIT)
+            memory = _MEMINFO.unpack(borrowed.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, _MEMINFO.size))
+            found.append(PacketSocket(interface, head, memory[0] if head else 0, memory[-1]))
+    return found

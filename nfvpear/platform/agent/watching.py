@@ -99,10 +99,9 @@ class Watcher:
 def _queues(instance: Instance, pid: int) -> Queues:
     if processes.is_stopped(pid):
         return Queues(time.monotonic(), is_stopped=True)
-    heads, size = processes.backlog(pid)
-    if not heads:
+    sockets = instance.awaited(pid)
+    if not (heads := tuple(each.head for each in sockets if each.head)):
         return Queues(time.monotonic())
     received, sent = instance.packets(interfaces.packet_counts())
-    return Queues(
-        time.monotonic(), False, tuple(heads), size, received - (processes.overflow(pid) or 0), sent
-    )
+    size, lost = sum(each.size for each in sockets), sum(each.lost for each in sockets)
+    return Queues(time.monotonic(), False, heads, size, received - lost, sent)
