@@ -21,6 +21,7 @@ from nfvpear.platform.driver import PlatformError
 CACHE_LAG_S = 0.015
 """Open vSwitch may follow a replaced rule for a moment after it has confirmed the new one."""
 LONGEST_FLUSH_S = 1
+RUNNER = "nfvpear-runner"
 
 
 class StatefulMoves:
@@ -73,7 +74,7 @@ class StatefulMoves:
         if target:
             return bool(target.moves_state)
         with contextlib.suppress(PlatformError):
-            return source.engine != "nfvpear-runner" or not self._has_click(move.target.npop)
+            return source.engine != RUNNER or not self._has_click(move.target.npop)
         return False
 
     def _drains(self, move: Move) -> bool:
@@ -85,7 +86,9 @@ class StatefulMoves:
         """The instances of each NAT that has a new one, or one that takes on more."""
         groups: defaultdict[str, list[Instance]] = defaultdict(list)
         for instance in wanted.state.placement.instances if touched and self._nats else ():
-            if instance.function in self._nats and self._transfers(Move("", instance, instance)):
+            # The kernel's NAT picks its ports by itself.
+            status = self._fleet.status(instance) if instance.function in self._nats else None
+            if status and status.moves_state and status.engine == RUNNER:
                 groups[instance.function].append(instance)
         return [group for group in groups.values() if any(each.id in touched for each in group)]
 

@@ -40,10 +40,12 @@ def built_in_of(function: Function) -> str | None:
 
 
 def is_stateful(function: Function) -> bool:
-    """Built-in functions and programs that rewrite addresses keep a table of connections."""
+    """What rewrites addresses keeps a table of connections, and netfilter may."""
     if function.stateful is not None:
         return function.stateful
-    return built_in_of(function) in _REWRITES or (function.is_program and bool(function.rewrites))
+    if function.is_program:
+        return bool(function.rewrites or function.save or function.mode == "routed")
+    return built_in_of(function) in _REWRITES
 
 
 def rewrites(function: Function) -> End | None:

@@ -90,6 +90,10 @@ class Function(Strict):
     """Files and folders, relative to the scenario, to copy to the instance's working folder."""
     image: str | None = None
     """The OCI image in which `setup` and `command` run. Without them, its own command does."""
+    save: Words | None = None
+    """An argument list that prints the program's state, once its traffic has moved to another instance."""
+    restore: Words | None = None
+    """An argument list that reads what `save` printed, and adds it to the new instance's state."""
 
     @property
     def is_program(self) -> bool:

@@ -18,7 +18,19 @@ _LIVE = {
     "scenario": ("format", "datapath_ids", "control"),
     "link": ("ports",),
     "npop": ("cores", "port", "interface", "ssh"),
-    "function": ("click", "params", "address", "rewrites", "mode", "setup", "command", "files", "image"),
+    "function": (
+        "click",
+        "params",
+        "address",
+        "rewrites",
+        "mode",
+        "setup",
+        "command",
+        "files",
+        "image",
+        "save",
+        "restore",
+    ),
     "chain": ("match", "paused"),
 }
 STRUCTURE = frozenset(

@@ -99,14 +99,17 @@ def _function_problems(scenario: Scenario, function: Function, place: Place) -> 
 
 
 def _program_faults(function: Function) -> Iterator[tuple[str, str]]:
-    for key, words in (("setup", function.setup), ("command", function.command)):
-        if words is not None and not (words and words[0]):
+    for key in ("setup", "command", "save", "restore"):
+        if (words := getattr(function, key)) is not None and not (words and words[0]):
             yield key, "must begin with a program's name"
     if function.image is not None and not re.fullmatch(IMAGE, function.image):
         yield "image", f"{function.image!r:.60} is no name of an image, such as 'localhost/sensor:1'"
     if not function.is_program:
-        if function.files:
-            yield "files", "are for a program; add `command`, `setup` or `image`"
+        for key in ("files", "save", "restore"):
+            if getattr(function, key):
+                yield key, "only a program has this; add `command`, `setup` or `image`"
+    elif (function.save is None) != (function.restore is None):
+        yield "restore" if function.save is None else "save", "needs both `save` and `restore`"
     elif function.click:
         yield "click", "a function is either Click or a program; drop this, or mode, setup, command and image"
     elif function.mode == "wire" and not (function.command or function.setup or function.image):

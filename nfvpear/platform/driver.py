@@ -36,6 +36,8 @@ class Program:
     image: str | None = None
     address: str | None = None
     files: tuple[File, ...] = ()
+    save: tuple[str, ...] = ()
+    restore: tuple[str, ...] = ()
 
     @cached_property
     def summary(self) -> dict[str, object]:
@@ -44,7 +46,8 @@ class Program:
             [each.name, hashlib.sha256(each.content).hexdigest(), each.executable] for each in self.files
         ]
         plain = {"mode": self.mode, "image": self.image, "address": self.address}
-        return plain | {"setup": list(self.setup), "command": list(self.command), "files": files}
+        commands = {key: list(getattr(self, key)) for key in ("setup", "command", "save", "restore")}
+        return plain | commands | {"files": files}
 
 
 @dataclass(frozen=True)

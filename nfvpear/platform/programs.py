@@ -37,6 +37,8 @@ def load_program(scenario: Scenario, function: Function) -> Program:
         function.image,
         address,
         tuple(files),
+        function.save or (),
+        function.restore or (),
     )
 
 

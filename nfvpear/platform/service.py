@@ -9,7 +9,14 @@ from typing import Any, get_args, get_type_hints
 
 from nfvpear.errors import InputError
 from nfvpear.platform import driver as plain
-from nfvpear.platform.driver import Driver, FunctionRefused, InstanceSpec, InstanceStatus, PlatformError, Restoring
+from nfvpear.platform.driver import (
+    Driver,
+    FunctionRefused,
+    InstanceSpec,
+    InstanceStatus,
+    PlatformError,
+    Restoring,
+)
 from nfvpear.platform.process_driver import check_spec
 from nfvpear.platform.soap import SoapEndpoint, as_xml_text
 from nfvpear.platform.spyne_import import Soap11, spyne
@@ -55,12 +62,15 @@ class Program(spyne.ComplexModel):
     image = spyne.Unicode
     address = spyne.Unicode
     files = File.customize(max_occurs="unbounded")
+    save = spyne.Unicode(max_occurs="unbounded")
+    restore = spyne.Unicode(max_occurs="unbounded")
 
 
 def _program(sent: Program) -> plain.Program:
-    setup, command = (tuple(word or "" for word in words or ()) for words in (sent.setup, sent.command))
+    lists = sent.setup, sent.command, sent.save, sent.restore
+    setup, command, save, restore = (tuple(word or "" for word in words or ()) for words in lists)
     files = (plain.File(f.name, b"".join(f.content or ()), bool(f.executable)) for f in sent.files or ())
-    return plain.Program(sent.mode, setup, command, sent.image, sent.address, tuple(files))
+    return plain.Program(sent.mode, setup, command, sent.image, sent.address, tuple(files), save, restore)
 
 
 class Instance(spyne.ComplexModel):

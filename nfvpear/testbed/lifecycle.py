@@ -141,6 +141,7 @@ def _remove(folder: Path) -> bool:
     with _uninterrupted():
         _each_cgroup(folder, cgroups.Hierarchy.lift)
         _end_processes(record)
+        _end_programs(folder)
         _each_cgroup(folder, cgroups.Hierarchy.remove)
         # Moved first, since a controller that is still running may be writing into it.
         doomed = folder.rename(folder.with_name(f".removing-{record.mark}"))
@@ -171,6 +172,14 @@ def _end_processes(record: TestbedRecord) -> None:
     with contextlib.suppress(ChildProcessError):
         if record.supervisor:
             os.waitpid(record.supervisor, os.WNOHANG)
+
+
+def _end_programs(folder: Path) -> None:
+    """They have network namespaces of their own, and a container is its engine's."""
+    from nfvpear.platform.agent.programs import ProgramInstance
+
+    for files in folder.glob("npops/*/.nfvpear/instances/*/files"):
+        ProgramInstance(files.parents[2], files.parent.name).end_processes()
 
 
 def _each_cgroup(folder: Path, action: Callable[[cgroups.Hierarchy, str], None]) -> None:

@@ -7,12 +7,32 @@ from support.live import STEADY, ring
 from support.scenarios import chain
 
 from nfvpear.lab.connections import Connections, serve_echo
-from nfvpear.lab.lab import Lab
+from nfvpear.lab.lab import Lab, wait_for
 
 pytestmark = pytest.mark.live
 needs_runner = pytest.mark.skipif(bool(shutil.which("click")), reason="real Click's state can't move")
-VIRTUAL, DRAIN_S = "192.0.2.80", 4
-OPAQUE = "FromDevice($IN) -> Queue -> ToDevice($OUT); FromDevice($OUT) -> Queue -> ToDevice($IN);"
+VIRTUAL, DRAIN_S = "192.0.2.80", 8
+GUARD = """table inet guard { chain forward { type filter hook forward priority 0; policy drop
+    ct state established accept; iifname eth0 tcp flags & (syn | ack) == syn accept; }
+    chain out { type nat hook postrouting priority 100; oifname eth1 snat ip to 10.0.0.99 random; }; }"""
+KERNEL_NAT = {"mode": "routed", "rewrites": "source", "address": "10.0.0.99", "setup": ["nft", GUARD]}
+GATE = """
+import select, socket
+sides = [socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0x0300) for _ in range(2)]
+for side, name in zip(sides, ("eth0", "eth1")):
+    side.bind((name, 3))
+known = open("known", "a")
+while True:
+    for side in select.select(sides, [], [])[0]:
+        frame, opens = side.recv(2000), side is sides[0]
+        port = frame[34:36] if opens else frame[36:38]
+        if opens and frame[47:48] == bytes([2]):
+            print(port.hex(), file=known, flush=True)
+        if port.hex() in open("known").read().split():
+            sides[opens].send(frame)
+"""
+"""It passes only TCP connections whose SYN it has seen."""
+WIRE = {"command": ["python3", "-c", GATE], "stateful": True}
 
 
 @pytest.fixture(scope="module")
@@ -25,6 +45,15 @@ def shared_lab():
             {"name": "nat", "sizes": sizes},
             {"name": "narrow", "click": "nat", "params": {"ports": "2000-2099"}, "sizes": sizes},
             {"name": "load-balancer", "address": VIRTUAL, "sizes": sizes},
+            {"name": "kernel", **KERNEL_NAT},
+            {"name": "opaque", **WIRE},
+            {"name": "saving", **WIRE, "save": ["cat", "known"], "restore": ["sh", "-c", "cat >>known"]},
+            {
+                "name": "failing",
+                **WIRE,
+                "save": ["cat", "known"],
+                "restore": ["sh", "-c", "echo no >&2; false"],
+            },
         ],
         control=STEADY | {"connection_drain_s": DRAIN_S},
     )
@@ -88,3 +117,33 @@ def test_two_instances_of_a_nat_give_out_different_ports_and_can_merge(lab):
         lab.call("POST", f"/v1/npops/{home}/drain")
         lab.call("DELETE", f"/v1/npops/{home}/drain")
     assert (len(lab.instances()), first.stop().broken, second.stop().broken) == (1, 0, 0)
+
+
+@pytest.mark.parametrize("function", ["kernel", "saving"])
+def test_a_programs_connections_move_with_it(lab, function):
+    lab.call("POST", "/v1/chains", chain(through=[function], symmetric=True))
+    connections = Connections(lab, "h1", lab.address("h3"), 20, new_per_s=20)
+    assert (move(lab).count("transfer"), move(lab).count("transfer")) == (1, 1)
+    assert connections.stop().broken == 0
+
+
+def test_a_failure_halfway_leaves_the_old_instance_serving(lab):
+    lab.call("POST", "/v1/chains", chain(through=["failing"], symmetric=True))
+    connections, (old,) = Connections(lab, "h1", lab.address("h3"), 5), lab.measured_instances()
+    answer = lab.request("POST", f"/v1/npops/{old['npop']}/drain")
+    assert (answer.status_code, "ended with status 1: no" in answer.text) == (503, True)
+    assert [each["pid"] for each in lab.measured_instances()] == [old["pid"]]
+    assert connections.stop().broken == 0
+
+
+def test_where_state_cannot_move_old_connections_finish_on_the_old_instance(lab):
+    web = chain(through=["opaque"], symmetric=True)
+    lab.call("POST", "/v1/chains", web | {"pin": {"npops": ["p1"]}})
+    old = Connections(lab, "h1", lab.address("h3"), 5)
+    lab.call("PUT", "/v1/chains/web", web | {"pin": {"npops": ["p2"]}})
+    assert f"are reset after {DRAIN_S} s" in str(lab.events("update")[-1]["changes"])
+    new = Connections(lab, "h1", lab.address("h3"), 5)
+    assert old.stop().broken == 0
+    (event,) = wait_for("the end of the drain", lambda: lab.events("finish"))
+    assert ([change["action"] for change in event["changes"]], new.stop().broken) == (["stop"], 0)
+    assert lab.is_healthy()

@@ -19,13 +19,14 @@ import sys
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from . import cgroups, datapath, interfaces, kernel, logs, netlink, processes, sandbox
+from . import cgroups, datapath, holding, interfaces, kernel, logs, netlink, processes, sandbox
 from .containers import Containers, find_engine
 from .errors import Refused
 from .instances import SETTLE_S, START_TIMEOUT_S, Instance
 
+T = TypeVar("T")
 CAPABILITIES = {"wire": ("NET_RAW", "NET_ADMIN"), "routed": ("NET_RAW", "NET_ADMIN"), "tap": ("NET_RAW",)}
 QUIET_S, SECOND_DEVICE_S = 0.05, 0.25
 """How long a command must sleep to count as started, and how long one that reads eth0 gets to open eth1."""
@@ -68,7 +69,10 @@ class ProgramInstance(Instance):
         return self.sockets(pid) if self.spec()["program"]["mode"] == "wire" else []
 
     def queued(self) -> int:
-        return kernel.within(self._holder(), netlink.queued_packets)
+        return kernel.within(self._holder(), netlink.queued_packets) + netlink.queued_packets(self.ports)
+
+    def in_namespace(self, work: Callable[[], T]) -> T:
+        return kernel.within(self._holder(), work)
 
     def end_processes(self) -> None:
         """Needs none of the N-PoP's namespaces, so a testbed that is going down can call it."""
@@ -108,6 +112,9 @@ class ProgramInstance(Instance):
         log = self._start_holder(program["image"])
         try:
             datapath.create(self._holder(), self.ports, mtu, program["mode"], program["address"])
+            if program["mode"] == "routed" or program.get("save"):
+                holding.prepare(self.ports)
+                self._note(moves_state=True)
             if program["setup"]:
                 self._set_up(program["setup"], log)
             if program["command"] or (program["image"] and not program["setup"]):
