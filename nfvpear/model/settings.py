@@ -54,6 +54,8 @@ class Control(Strict):
     ] = "auto"
     """It may name code, so no request without the token may ever set it."""
     forecast: Forecast | None = None
+    connection_drain_s: Annotated[NonNegative, Field(le=3600)] | None = None
+    """How long old connections may go on at an instance whose state can't move. None is the default time."""
 
 
 @dataclass(frozen=True)

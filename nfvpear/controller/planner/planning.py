@@ -7,6 +7,7 @@ from functools import partial
 
 from nfvpear.controller.planner.admission import OnlineAdmission, suits
 from nfvpear.controller.planner.catalogue import Catalogue
+from nfvpear.controller.planner.changes import Change, Fate, Move, moves, reset
 from nfvpear.controller.planner.given import checked, with_own_ids
 from nfvpear.controller.planner.identities import (
     instances_of,
@@ -75,6 +76,8 @@ class Planning:
         self.report_failure: Callable[[str], None] = lambda cause: None
         """Of a user's algorithm. It is not told the same twice in a row."""
         self._last_failure = ""
+        self.fate: Fate = reset
+        """Only a real network knows whether state can move."""
         self._online = OnlineAdmission(self.stateful)
         self._audited: tuple[Placement, Usage, list[str]] | None = None
 
@@ -82,11 +85,19 @@ class Planning:
         return self._audit(state)[1]
 
     def held(self, state: State) -> frozenset[str]:
-        """Instances that keep the state of a wanted chain's connections."""
+        """Instances that keep the state of a wanted chain's connections, and can't hand it over."""
         placement = state.placement
-        stateful = {instance.id for instance in placement.instances if instance.function in self.stateful}
+        keeping = (each for each in placement.instances if each.function in self.stateful)
+        stateful = {each.id for each in keeping if self.fate(Move("", each, each)).action == "reset"}
         routes = (placement.route_of.get(chain.id) for chain in state.chains) if stateful else ()
         return frozenset(key for route in routes for key in instances_of(route) & stateful)
+
+    def fates(self, before: State, after: State) -> list[Change]:
+        """What would become of the connections of each chain that leaves a stateful instance."""
+        return [self.fate(move) for move in moves(before.placement, after.placement, self.stateful)]
+
+    def resets(self, before: State, after: State) -> bool:
+        return any(change.action == "reset" for change in self.fates(before, after))
 
     def replan(
         self,
@@ -102,7 +113,7 @@ class Planning:
         shunned: Collection[str] = (),
         lost: Collection[str] = (),
     ) -> State:
-        """Stateful instances stay put, but for `may_move`, unless a chain would be left out for it.
+        """Held instances stay put, but for `may_move`, unless a chain would be left out for it.
 
         `afresh` hides from the optimiser the routes that may change. `hurry` takes the first good answer
         that leaves out no more chains than before. `functions` stand in for the scenario's. `shunned`
