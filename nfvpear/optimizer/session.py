@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from nfvpear.errors import Conflict, InputError, NfvpearError, NotFound
 from nfvpear.model import checker
+from nfvpear.model.frozen import frozen_routes
 from nfvpear.model.keys import keys_of_chains
 from nfvpear.model.names import unknown
 from nfvpear.model.placement import NOTHING_PLACED, Placement, Rejection
@@ -69,6 +70,8 @@ class OnlinePlacer:
         self._start, self._objective = previous or placement, objective
         self._chains, self._network = dict(scenario.chain_named), scenario
         placement = placement or NOTHING_PLACED
+        self._outgrown = frozen_routes(scenario, previous).keys() - placement.route_of.keys()
+        """Frozen chains that no longer fit where they are."""
         self._reasons = {no.id: no.reason for no in placement.rejected}
 
         self._problem = problem = _OnlineProblem(scenario, placement, options)
@@ -179,6 +182,8 @@ class OnlinePlacer:
         problem.use_keys(keys_of_chains([chain]))
         request = problem.add(chain, heapq.heappop(self._vacant) if self._vacant else None)
         self.solution.make_room_for(request)
+        if chain.frozen and chain.id in self._outgrown:
+            request.obstacle = "it is frozen, and no longer fits where it runs"
         if self.solution.costs.peak and not request.obstacle:
             level = max(self.solution.links.peak(), peak_bound(problem, [request]))
             self._search.aim_at_peak(level or 1, PEAK_POWER)
@@ -232,6 +237,7 @@ class OnlinePlacer:
             self._search.inserter.links_bind = False
             self._problem.rng.seed(self._problem.seed)
         del self._chains[chain_id]
+        self._outgrown.discard(chain_id)
         self._reasons.pop(chain_id, None)
         self._idle, self._scenario, self._placement = [], None, None
 

@@ -23,10 +23,10 @@ class StepwiseChain:
         self._least_room = 0.0
         self._left_at: list[float] = []
         """For each step so far, the delay up to its end."""
-        if self.request.obstacle and not self.request.first.steps:
-            self.reject(self.request.obstacle)
-        else:
+        if not self.request.obstacle:
             self._go_on()
+        elif not self.request.first.steps:
+            self.reject(self.request.obstacle)
 
     @property
     def step(self) -> Step:

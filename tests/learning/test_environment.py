@@ -11,6 +11,7 @@ from gymnasium.utils.env_checker import check_env
 from support.diamond import chain, diamond
 
 import nfvpear
+from nfvpear.bundled import IMPORT_ROOT
 from nfvpear.gym import as_algorithm
 from nfvpear.model.requests import resource_cost, revenue
 from nfvpear.model.usage import Usage
@@ -164,3 +165,10 @@ def test_a_model_places_chains_of_any_shape():
     assert "has room for step 0" in placement.rejected[0].reason
     with pytest.raises(nfvpear.AlgorithmError, match="chose action 7"):
         nfvpear.solve(diamond(), algorithm=as_algorithm(lambda *_: 7))
+
+
+@pytest.mark.parametrize("page", ["learning.md", "own-algorithm.md"])
+def test_the_manuals_example_places_every_chain(page):
+    names = {}
+    exec((IMPORT_ROOT / "docs" / page).read_text().split("```python")[1].split("```")[0], names)
+    assert len(names["placement"].chains) == 3

@@ -209,3 +209,17 @@ def test_a_session_keeps_what_still_fits_of_an_earlier_placement():
     assert [each.id for each in session.unplaced] == ["outgrown", "new"]
     assert [(each.id, each.npop) for each in session.placement.instances] == [("fB2", "B")]
     assert session.placement.objective == nfvpear.score(scenario, session.placement, before)["pear"]
+
+
+def test_the_example_takes_the_least_detour():
+    example = f"{nfvpear.bundled.IMPORT_ROOT}/examples/nearest.py:place"
+    assert npops(nfvpear.solve(diamond(chain("x", cpu=6), chain("y", cpu=6)), algorithm=example)) == [
+        "B",
+        "C",
+    ]
+
+
+def test_a_session_does_not_move_a_frozen_chain_that_has_outgrown_its_place():
+    session = nfvpear.Session(diamond(chain(cpu=5, frozen=True)), placed(), strict=False)
+    with pytest.raises(nfvpear.Conflict, match="frozen"):
+        session.add(*session.unplaced)

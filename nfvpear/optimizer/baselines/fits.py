@@ -89,7 +89,7 @@ class PathWalk:
         topology, links = self._topology, self._solution.links
         # Most chains take the first, which needs no search of its own.
         if start not in self._trees:
-            self._trees[start] = self._placer.paths.tree(topology.delays + A_HOP_MS, start)[1]
+            self._trees[start] = self._placer.paths.tree(topology.delays + A_HOP_MS, start)
         if (first := topology.tree_path(self._trees[start], start, end)) is None:
             return
         if links.fits(link, first):

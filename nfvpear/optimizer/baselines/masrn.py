@@ -50,7 +50,7 @@ class Masrn:
             path: Path | None = ()
             if start != end:
                 usable = lengths + self._solution.links.surcharges(link, link.rate)
-                path = topology.tree_path(self._placer.paths.tree(usable, start)[1], start, end)
+                path = topology.tree_path(self._placer.paths.tree(usable, start), start, end)
             if path is None or not self._solution.add_path(embedding, path):
                 return False
         return True
@@ -66,11 +66,11 @@ class Masrn:
         stress = {npop: 1 - self._solution.pools.free[npop] / self._cpu[npop] for npop in npops}
         highest = max(stress.values(), default=0) + MARGIN
         home, time_left = topology.fastest(segment.end), self._placer.time_left(embedding, segment.line)
-        to_end = self._placer.paths.tree(usable, segment.end, inbound=True)[0]
+        to_end = self._placer.paths.distances(usable, segment.end, inbound=True)
         cluster, last = to_end, segment.start
         for k in segment.steps:
             self._placer.problem.clock.check()
-            near, from_last = topology.fastest(last), self._placer.paths.tree(usable, last)[0]
+            near, from_last = topology.fastest(last), self._placer.paths.distances(usable, last)
             cluster = list(map(add, to_end if lengths is None else cluster, from_last))
             distance = np.round(cluster, 9).tolist()
             most_ms = links[segment.links.start + k - segment.steps.start].max_delay

@@ -18,18 +18,22 @@ class Paths:
             for arc, (tail, head) in enumerate(zip(topology.tail, topology.head, strict=True)):
                 self._out[tail].append((head, arc))
 
-    def tree(
-        self, lengths: Array, root: int, *, inbound: bool = False
-    ) -> tuple[Sequence[float], Sequence[int]]:
-        """Each switch's distance from the root, or to it, and its neighbour on that way."""
-        topology = self._topology
-        if not self._out:
-            found = (
-                topology.toward(lengths, root) if inbound else topology.shortest(lengths, root, trees=True)
-            )
-            return found[0].tolist(), found[1].tolist()
-        length, queue = lengths.tolist(), [(0.0, root)]
-        distances, parents = [math.inf] * topology.size, [-1] * topology.size
+    def distances(self, lengths: Array, root: int, *, inbound: bool = False) -> Sequence[float]:
+        """Of each switch from the root, or to it."""
+        if self._out:
+            return self._search(lengths, root, inbound)[0]
+        found = self._topology.toward(lengths, root)[0] if inbound else self._topology.shortest(lengths, root)
+        return list(found.tolist())
+
+    def tree(self, lengths: Array, root: int) -> Sequence[int]:
+        """Each switch's predecessor. Ties are left to scipy, so that they fall alike at every size."""
+        if self._out and (parents := self._search(lengths, root, False)[1]):
+            return parents
+        return list(self._topology.shortest(lengths, root, trees=True)[1].tolist())
+
+    def _search(self, lengths: Array, root: int, inbound: bool) -> tuple[list[float], list[int] | None]:
+        length, queue, is_tied = lengths.tolist(), [(0.0, root)], False
+        distances, parents = [math.inf] * len(self._out), [-1] * len(self._out)
         distances[root] = 0.0
         while queue:
             so_far, here = heapq.heappop(queue)
@@ -37,4 +41,6 @@ class Paths:
                 if (further := so_far + length[arc ^ inbound]) < distances[there]:
                     distances[there], parents[there] = further, here
                     heapq.heappush(queue, (further, there))
-        return distances, parents
+                elif further == distances[there] < math.inf:
+                    is_tied = True
+        return distances, None if is_tied else parents
