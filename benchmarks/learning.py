@@ -23,10 +23,10 @@ WORKLOADS = {
 }
 
 
-def measure(scenario: str, requests: dict) -> tuple[float, float, float]:
+def measure(scenario: str, requests: object) -> tuple[float, float, float]:
     """A random allowed action each time. Masks, resets and Gymnasium's wrappers count too."""
     env = gymnasium.make("nfvpear.gym:nfvpear/Placement-v0", scenario=scenario, requests=requests)
-    masks, choose, acceptance = env.unwrapped.action_masks, random.Random(0).choice, []
+    masks, choose, acceptance = env.get_wrapper_attr("action_masks"), random.Random(0).choice, []
     wall, cpu = time.perf_counter(), time.process_time()
     env.reset(seed=0)
     for _ in range(STEPS):

@@ -7,7 +7,8 @@ from nfvpear.optimizer.solution import Solution
 from nfvpear.optimizer.stepwise import StepwiseChain
 from nfvpear.optimizer.topology import FAR
 
-Observation, Mask = NDArray[np.float32], NDArray[np.bool_]
+Observation = NDArray[np.float32]
+Mask = NDArray[np.bool_]
 NPOP_FEATURES = (
     *("allowed", "free_cpu", "spare_cpu", "free_mbps"),
     *("hops_there", "hops_onward", "delay_there", "delay_onward"),

@@ -8,7 +8,7 @@ from nfvpear.optimizer.chains import ENDPOINT, Step, VirtualLink
 from nfvpear.optimizer.constraint import Constraint
 from nfvpear.optimizer.session import OnlinePlacer
 from nfvpear.optimizer.solution import Embedding
-from nfvpear.optimizer.topology import Row
+from nfvpear.optimizer.topology import Path, Row
 
 
 class StepwiseChain:
@@ -98,7 +98,7 @@ class StepwiseChain:
         """Returns the delay up to that switch, or else rejects the chain."""
         solution, link, start, so_far = self.solution, self.link, self.switch, self.delay
         spare = self.request.max_delay - so_far - onward_ms if onward_ms < math.inf else -1
-        path = None
+        path: Path | None = None
         if spare >= 0 and start == end:
             path = ()
         elif spare >= 0:

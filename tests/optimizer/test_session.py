@@ -88,8 +88,9 @@ def test_a_refusal_gives_its_reason_and_changes_nothing(newcomer, reason):
 @pytest.mark.parametrize(
     ("call", "error", "message"),
     [
-        (lambda _: Session("line.yaml"), InputError, "takes a Scenario and a Placement"),
-        (lambda _: Session(line(), placement().to_dict()), InputError, "takes a Scenario and a Placement"),
+        (lambda _: Session("line.yaml"), InputError, "expected a Scenario"),
+        (lambda _: Session(line(), "running.json"), InputError, "expected a Placement"),
+        (lambda _: Session(line(), {"chains": []}), InputError, "instances: is required"),
         (lambda _: Session(line(chains=[chain(cpu=50)]), placement()), InputError, "not valid.*firewall-1"),
         (lambda _: Session(line(chains=[]), placement()), InputError, "not valid.*web"),
         (lambda _: Session(line(), objective="fast"), InputError, "'fast' is not available"),
