@@ -101,8 +101,8 @@ class Viterbi:
             nodes = np.flatnonzero(totals.min(axis=0) < math.inf)
             best = totals.argmin(axis=0)[nodes]
             paid, waited = totals[best, nodes] + prices[nodes], waited[best] + delays[best, nodes]
-            trails, at = np.concatenate((trails[best], npops[nodes, None]), axis=1), ends[nodes]
-            taken = np.concatenate((taken[best], cpu[nodes, None]), axis=1)
+            trails, at = np.column_stack((trails[best], npops[nodes])), ends[nodes]
+            taken = np.column_stack((taken[best], cpu[nodes]))
             if not len(nodes):
                 break
         return None
@@ -149,14 +149,12 @@ class Viterbi:
             self._rows, self._barred = {}, barred.tobytes()
         for first in range(0, len(missing := sorted(set(starts.tolist()) - self._rows.keys())), 16):
             self._placer.problem.clock.check()
-            # A small network's are found all at once, since a call costs more than its searches.
-            part = missing[first : first + 16] if topology.size > 16 else list(range(topology.size))
-            delays = topology.shortest(topology.delays + barred, part)
+            delays = topology.shortest(topology.delays + barred, part := missing[first : first + 16])
             longer, parents = topology.shortest(topology.delays + barred + A_HOP_MS, part, trees=True)
             hops = np.round((np.minimum(longer, 1e100) - np.minimum(delays, 1e100)) / A_HOP_MS)
             self._rows |= dict(zip(part, zip(delays, hops, parents, strict=True), strict=True))
         rows = [self._rows[start] for start in starts.tolist()]
-        delays, hops = (np.array([row[k] for row in rows])[:, ends] for k in (0, 1))
+        delays, hops = (np.array([row[k][ends] for row in rows]) for k in (0, 1))
         finite = np.minimum(delays, 1e100)
         prices = hops * max(TIE, hop_price(costs, link)) + finite * costs.link_ms
         if fine := late_price(costs, link.request):
