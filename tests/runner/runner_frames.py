@@ -101,6 +101,14 @@ def fragments6(frame: bytes, ident: int, size: int = 1232) -> list[bytes]:
     return pieces
 
 
+def extended(frame: bytes, *headers: tuple[int, int]) -> bytes:
+    """Puts extension headers, each a number and a size, first in an IPv6 frame."""
+    for number, size in reversed(headers):
+        payload = bytes([frame[20], size // 8 - 1]) + b"\x06" * (size - 2) + frame[54:]
+        frame = frame[:18] + struct.pack("!HB", len(payload), number) + frame[21:54] + payload
+    return frame
+
+
 def with_byte(frame: bytes, offset: int, value: int) -> bytes:
     return frame[:offset] + bytes([value]) + frame[offset + 1 :]
 

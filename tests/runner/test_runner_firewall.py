@@ -1,13 +1,34 @@
 """The built-in firewall on fragments, ICMP errors and IPv6, and the monitor on IPv6."""
 
+from ipaddress import IPv6Address
+
 import pytest
 from runner_engines import on_each_engine, run
-from runner_frames import MORE_FRAGMENTS, SYN, fragments, fragments6, icmp, ipv6, tcp, udp
+from runner_frames import (
+    MORE_FRAGMENTS,
+    SYN,
+    ethernet,
+    extended,
+    fragments,
+    fragments6,
+    icmp,
+    ipv6,
+    tcp,
+    udp,
+    with_byte,
+)
 from runner_library import exchange, set_up
 
 from nfvpear.errors import InputError
 
 LARGE = bytes(range(250)) * 16
+HOP_BY_HOP, ROUTING, OPTIONS = 0, 43, 60
+HEADER_CHAINS = [
+    *([(number, 8)] for number in (HOP_BY_HOP, ROUTING, OPTIONS)),
+    *([(OPTIONS, size)] for size in (16, 24, 40, 72, 136, 264, 520, 1032, 2048)),
+    [(HOP_BY_HOP, 8), (OPTIONS, 24), (ROUTING, 56), (OPTIONS, 16)],
+    [(OPTIONS, 1024)] * 8,
+]
 
 
 def passed(engine, frames, entry="IN", **params):
@@ -84,6 +105,38 @@ def test_an_extension_header_hides_nothing(engine):
     assert passed(engine, frames, rules="deny tcp port 22, allow all") == []
 
 
+@pytest.mark.parametrize(
+    "rules",
+    ["deny tcp port 22, allow all", "allow tcp dst port 80 and src fd00::1 and dst fd00::2 and ip ttl 63"],
+)
+@on_each_engine
+def test_a_packet_with_extension_headers_is_judged_by_its_real_ports(engine, rules):
+    good, bad = ([extended(ipv6(tcp(9, port)), *chain) for chain in HEADER_CHAINS] for port in (80, 22))
+    mixed = [frame for pair in zip(bad, good, strict=True) for frame in pair]
+    assert passed(engine, [*mixed, *bad, *good], rules=rules) == good * 2
+
+
+@on_each_engine
+def test_headers_that_are_too_many_or_cut_short_are_dropped_and_counted(engine):
+    plain = ipv6(udp(9, 53))
+    whole = extended(plain, (HOP_BY_HOP, 8), (ROUTING, 56))
+    bad = [extended(plain, *[(OPTIONS, 8)] * 9), *(whole[:size] for size in range(14, len(whole)))]
+    frames = [("IN", frame) for each in bad for frame in (each, whole)]
+    outcome = exchange(engine, "firewall", frames, ["-h", "dropped.count"], rules="allow all")
+    assert (outcome.dumps["OUT"], int(outcome.stdout)) == ([whole] * len(bad), len(bad))
+    assert len(outcome.stderr.splitlines()) < len(bad) / 2
+
+
+@on_each_engine
+def test_fragments_and_errors_may_have_extension_headers(engine):
+    def traffic(port):
+        sent = extended(ipv6(udp(9, port, LARGE)), (OPTIONS, 16))
+        pieces = [extended(piece, (HOP_BY_HOP, 8), (ROUTING, 24)) for piece in fragments6(sent, port)]
+        return [*pieces, extended(ipv6(icmp(2, payload=pieces[0][14:300])), (OPTIONS, 8))]
+
+    assert passed(engine, traffic(5002) + traffic(5001), rules="allow udp port 5001") == traffic(5001)
+
+
 @pytest.mark.parametrize("entry", ["IN", "OUT"])
 @on_each_engine
 def test_ipv6_fragments_get_the_verdict_of_the_first(engine, entry):
@@ -113,6 +166,28 @@ def test_drops_are_counted_and_logged_at_a_limited_rate(engine):
     assert outcome.stdout.split() == ["100"]
     assert "10.0.0.1.9 > 10.0.1.2.5201: udp" in outcome.stderr
     assert outcome.stderr.count("dropped") < 50
+
+
+@on_each_engine
+def test_the_log_has_ipv6_addresses_and_ports(engine):
+    sent = extended(ipv6(udp(9, 53), src="2001:db8::7"), (HOP_BY_HOP, 8))
+    frames = [("IN", sent), ("OUT", ipv6(icmp(1, payload=sent[14:])))]
+    first, second = exchange(engine, "firewall", frames, rules="allow tcp").stderr.splitlines()
+    addresses = IPv6Address("2001:db8::7").packed + IPv6Address("fd00::2").packed
+    expected = {
+        "runner": "2001:db8::7.9 > fd00::2.53: udp 8",
+        "click": f"00000011 {addresses.hex(' ', 4)} 00090035",
+    }[engine]
+    assert (first.split(":")[0], second.split(":")[0]) == ("dropped", "dropped error about")
+    assert first.endswith(expected)
+    assert second.endswith(expected)
+
+
+@on_each_engine
+def test_what_the_rules_never_see_is_logged_too(engine):
+    frames = [with_byte(udp(9, 53), 24, 0), ethernet(bytes(50), 0x88CC), ipv6(udp(9, 53))[:58]]
+    said = exchange(engine, "firewall", [("IN", frame) for frame in frames], rules="allow all").stderr
+    assert said.count("dropped frame: ") == 3
 
 
 @pytest.mark.parametrize("rule", ["allow fd00::1", "allow src fd00::1 or 10.0.0.1", "allow net fd00::/129"])

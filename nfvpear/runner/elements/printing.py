@@ -17,6 +17,8 @@ from .base import Element
 _CONTENTS = {"HEX": "HEX", "ASCII": "ASCII", "NONE": "", "true": "HEX", "yes": "HEX", "false": "", "no": ""}
 _ICMP_NAMES = {number: name for name, number in ICMP_TYPES.items()}
 _TCP_LETTERS = (("S", 2), ("F", 1), ("R", 4), ("P", 8))
+_IPV6_AS_IPV4 = b"\x6d\x00\x05\xdc"
+"""How the IPv4 header starts under which the built-in firewall shows an IPv6 packet to Click's filters."""
 
 
 def _groups(data: bytes, style: str) -> list[str]:
@@ -65,6 +67,8 @@ class Print(_Printer):
         self._shows_annotations = arguments.boolean("PRINTANNO", False)
 
     def _describe(self, packet: Packet) -> str:
+        if packet.has_ip_header() and packet.buffer.startswith(_IPV6_AS_IPV4, packet.network):
+            return _ipv6_line(packet)
         parts = [f"{packet.length:4d}", *[packet.annotations.hex()] * self._shows_annotations]
         if self._style and (data := packet.data[: self._limit]):
             parts.append(" " * (self._style == "ASCII") + " ".join(_groups(data, self._style)))
@@ -97,7 +101,9 @@ class IPPrint(_Printer):
         }
         line = "".join(f"{name.lower()} {fields[name]} " for name in self._shown)
         segment = packet.buffer[packet.transport : packet.network + length]
-        line += _transport_line(packet, segment, length)
+        line += _transport_line(
+            packet, segment, length, *map(socket.inet_ntoa, (packet.source, packet.destination))
+        )
         if packet.is_fragment:
             more = "+" if word & MORE_FRAGMENTS else ""
             line += f" (frag {ident}:{len(segment)}@{(word & FRAGMENT_OFFSET) * 8}{more})"
@@ -113,8 +119,16 @@ def _header_size(packet: Packet) -> int:
     return sizes.get(packet.protocol, 0) if packet.has_transport_header else 0
 
 
-def _transport_line(packet: Packet, segment: bytes, ip_length: int) -> str:
-    source, destination = socket.inet_ntoa(packet.source), socket.inet_ntoa(packet.destination)
+def _ipv6_line(packet: Packet) -> str:
+    segment, options = (
+        packet.buffer[packet.transport :],
+        packet.buffer[packet.network + 20 : packet.transport],
+    )
+    ends = (socket.inet_ntop(socket.AF_INET6, address) for address in (options[:16], options[16:]))
+    return _transport_line(packet, segment, 40 + len(segment), *ends)
+
+
+def _transport_line(packet: Packet, segment: bytes, ip_length: int, source: str, destination: str) -> str:
     name = {TCP: "tcp", UDP: "udp", ICMP: "icmp"}.get(packet.protocol)
     if name is None or not packet.has_transport_header:
         return f"{source} > {destination}: {name or f'ip-proto-{packet.protocol}'}"
