@@ -28,32 +28,43 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from nfvpear.runner.deployment import check_deployment, fit_devices
-    from nfvpear.runner.errors import ConfigError
+    from nfvpear.runner.deployment import check_deployment
+    from nfvpear.runner.errors import ConfigError, Faults
+    from nfvpear.runner.fitting import engine_parameters, fit
     from nfvpear.runner.router import Router
     from nfvpear.runner.source import read_config
 
-    parameters = _parameters(arguments.parameters)
+    def listed(faults: list[ConfigError]) -> str:
+        together = Faults(faults)
+        together.path = arguments.file
+        return str(together)
+
+    given = _parameters(arguments.parameters)
     try:
-        text = fit_devices(read_config(arguments.file))
-        router = Router(text, {"IN": "in", "OUT": "out"} | parameters)
-        try:
-            check_deployment(
-                text, {key: value for key, value in parameters.items() if key not in ("IN", "OUT")}
-            )
-        except ConfigError as error:
-            if arguments.strict:
-                raise
-            error.path = arguments.file
-            print(f"warning: it runs, but the platform would not deploy it:\n{error}", file=sys.stderr)
+        fitted, parameters = fit(read_config(arguments.file), given), engine_parameters(given)
     except ConfigError as error:
-        error.path = arguments.file
         print(error, file=sys.stderr)
         return 2
-    for name in parameters:
-        if name in router.unused_parameters:
-            print(f"warning: {arguments.file} does not use the parameter {name}", file=sys.stderr)
-    print(f"{arguments.file}: the runner can run its {len(router.elements)} elements")
+    for note in fitted.notes:
+        print(f"{arguments.file}: {note}")
+    for name in fitted.unused:
+        print(f"warning: {arguments.file} does not use the parameter {name}", file=sys.stderr)
+    refusals, faults, size = fitted.faults, [], 0
+    try:
+        if not refusals:
+            check_deployment(fitted.text, parameters)
+    except ConfigError as error:
+        refusals = error.each()
+    try:
+        size = len(Router(fitted.text, parameters | {"IN": "in", "OUT": "out"}).elements)
+    except ConfigError as error:
+        faults = [each for each in error.each() if each.line not in {known.line for known in fitted.faults}]
+    if faults or (refusals and arguments.strict):
+        print(listed(refusals + faults), file=sys.stderr)
+        return 2
+    if refusals:
+        print(f"warning: it runs, but the platform would not deploy it:\n{listed(refusals)}", file=sys.stderr)
+    print(f"{arguments.file}: the runner can run its {size} elements")
     return 0
 
 

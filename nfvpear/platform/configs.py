@@ -10,8 +10,8 @@ from nfvpear.model import builtins
 from nfvpear.model.scenario import Chain, Function, Scenario
 from nfvpear.model.spelling import suggestion
 from nfvpear.platform.library import built_in_parameters
-from nfvpear.runner import deployment
-from nfvpear.runner.errors import ConfigError
+from nfvpear.runner import deployment, fitting
+from nfvpear.runner.errors import ConfigError, Faults
 from nfvpear.runner.language.flatten import Node
 from nfvpear.runner.source import read_config
 
@@ -37,11 +37,41 @@ def config_path(function: Function) -> Path:
 
 
 def load_config(function: Function) -> str:
-    """Its text, with its libraries put in, and the devices eth0 and eth1 read as $IN and $OUT."""
+    """Its text, with its libraries put in, and fitted to an instance's devices and to its parameters."""
+    return _fitted(function).text
+
+
+def _fitted(function: Function) -> fitting.Fitted:
+    path = config_path(function)
     try:
-        return deployment.fit_devices(read_config(config_path(function)))
+        text = read_config(path)
+        if builtins.built_in_of(function):
+            return fitting.Fitted(text, [], [], [])
+        address = {"ADDRESS": function.address} if function.address else {}
+        given = {key: value for key, value in function.params.items() if key.upper() not in address}
+        fitted = fitting.fit(text, given | address)
+        if fitted.faults:
+            raise Faults(fitted.faults)
     except ConfigError as error:
+        error.path = error.path or str(path)
         raise InputError(f"function {function.name}: {error}") from None
+    return fitted
+
+
+def notes(scenario: Scenario) -> list[str]:
+    """What whoever deploys the scenario should know of its Click files."""
+    said = []
+    for function in scenario.functions:
+        try:
+            fitted, file = _fitted(function), config_path(function).name
+        except InputError:
+            continue  # Its chains are refused, with the cause.
+        # The steering reads a function's address, even if its file doesn't.
+        steers = builtins.address_of(scenario, function)
+        unused = [name for name in fitted.unused if not (steers and name.upper() == "ADDRESS")]
+        lines = fitted.notes + [f"it does not use the parameter {name}" for name in unused]
+        said += [f"function {function.name}: {file}: {line}" for line in lines]
+    return said
 
 
 def earlier_config(function: Function) -> str | None:
@@ -56,7 +86,7 @@ def parameters(scenario: Scenario, function: Function, chains: Iterable[Chain]) 
     if built_in := builtins.built_in_of(function):
         values = built_in_parameters(built_in, scenario, function, chains)
     else:
-        values = {key.upper(): value for key, value in function.params.items()}
+        values = fitting.engine_parameters(function.params)
     if address := builtins.address_of(scenario, function):
         values["ADDRESS"] = address
     return values

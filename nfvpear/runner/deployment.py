@@ -20,18 +20,6 @@ _CONTROL = re.compile(r"[\x00-\x08\x0d-\x1f\x7f\ud800-\udfff]")
 _NAME = re.compile(r"\w+", re.ASCII)
 _LONGEST_VALUE = 100_000  # the kernel limits each word of a command line
 _REACHING_KEYWORD = re.compile(r"(\w*CALL|OUTFILE|TRACEINFO)\b")
-_BEFORE_DEVICE = r"""\b(?:From|To)Device\s*\(\s*(?:DEVNAME\s+)?|\$\w+[ \t]+(?="?eth[01]"?\s*[,)])"""
-_NUMBERED_DEVICE = re.compile(rf"""({_BEFORE_DEVICE})"?eth([01])(?![\w.:-])"?""")
-_NO_SNIFFER = re.compile(r"(\bSNIFFER\s+)(?:false|no|0)\b")
-
-
-def fit_devices(text: str) -> str:
-    """Reads the devices eth0 and eth1 as $IN and $OUT, in a device element or a `define`.
-
-    SNIFFER false goes too. Real Click would call iptables for it, and the agent has silenced the devices.
-    """
-    text = _NUMBERED_DEVICE.sub(lambda found: found[1] + ("$IN", "$OUT")[int(found[2])], text)
-    return _NO_SNIFFER.sub(r"\1true", text)
 
 
 @lru_cache(maxsize=64)
@@ -110,13 +98,16 @@ def _list_faults(text: str, parameters: Mapping[str, str]) -> Iterator[ConfigErr
 
 def _reach_faults(node: Node) -> Iterator[ConfigError]:
     def refusal(cause: str) -> ConfigError:
-        return ConfigError(f"{node}: {cause}, which a deployed function may not", node.line)
+        return ConfigError(f"{node}: {cause}, which the platform refuses on any engine", node.line)
 
     if node.class_name in stock.REACHING_OUT:
-        yield refusal("it reaches files, sockets, devices or commands")
+        does = "it reaches files, sockets, devices or commands"
+        if node.class_name in ("DriverManager", "Script"):
+            does = "remove it: it does more than report, and a script reaches files and handlers"
+        yield refusal(does)
     for device in node.devices() or [""] * node.is_device:
         if device not in (IN, OUT):
-            cause = f"it opens {device[:40]!r}, a device other than $IN and $OUT (or eth0 and eth1)"
+            cause = f"it opens {device[:40]!r}, a device other than $IN and $OUT"
             yield refusal(cause)
     for argument in node.arguments:
         if found := _REACHING_KEYWORD.match(argument):

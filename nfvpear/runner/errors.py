@@ -25,6 +25,9 @@ class ConfigError(Exception):
         place = ":".join(str(part) for part in (self.path, self.line) if part is not None)
         return f"{place}: {self.cause}" if place else self.cause
 
+    def each(self) -> list[ConfigError]:
+        return [self]
+
 
 class PortError(ConfigError):
     """A fault in what is connected, which a syntax error elsewhere may be the cause of."""
@@ -44,6 +47,9 @@ class Faults(ConfigError):
             distinct.setdefault((fault.line or 0, re.sub(r"^\S+/(?=\S+ :: )", "", fault.cause)), fault)
         self.faults = sorted(distinct.values(), key=lambda fault: fault.line or 0)
         super().__init__(self.faults[0].cause, self.faults[0].line)
+
+    def each(self) -> list[ConfigError]:
+        return self.faults
 
     def __str__(self) -> str:
         shown = self.faults[: limits.FAULTS]

@@ -49,9 +49,10 @@ class Router:
         for node in graph.nodes:
             kind = element_class(node.class_name) if node.class_name in ELEMENTS else Unknown
             if kind is Unknown and node.class_name != UNKNOWN:
-                self._faults.append(
-                    ConfigError(f"{node.class_name} needs real Click; {NAME} lacks it", node.line)
-                )
+                cause = f"{node.class_name} needs real Click; {NAME} lacks it"
+                if node.class_name in stock.REACHING_OUT:
+                    cause = f"{NAME} lacks {node.class_name}"
+                self._faults.append(ConfigError(cause, node.line))
             elif kind is not Unknown:
                 self._faults += port_faults(node, "input", kind.input_ports, inputs[node.name])
                 self._faults += port_faults(node, "output", kind.output_ports, outputs[node.name])
@@ -73,7 +74,7 @@ class Router:
         try:
             yield
         except ConfigError as error:
-            for fault in error.faults if isinstance(error, Faults) else [error]:
+            for fault in error.each():
                 self._faults.append(type(fault)(f"{node}: {fault.cause}", fault.line or node.line))
 
     def handler(self, path: str) -> Callable[[], object]:

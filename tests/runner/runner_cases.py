@@ -26,6 +26,9 @@ CASES = {
     "copies": "Align(4, 2) -> Null -> Counter -> AverageCounter -> SetTimestamp -> Tee => A, { [0] "
     "-> h :: Hub => D, B, C; Idle, Idle => [1, 2]h }",
     "pull-tee": "Queue -> t :: PullTee -> A; t[1] -> Strip(3) -> B",
+    "aggregates": f"{IP} -> Tee => Null, IPMirror -> f :: AggregateIPFlows(FRAGMENTS false, REAP 1) "
+    "-> StoreEtherAddress(OFFSET 0, ANNO 18) -> PaintSwitch => AggregateFirst, { [0] -> a :: AggregateFirst "
+    "-> [0]; a[1] -> D } => A, B; f[1] -> C",
     "lengths": "CheckLength(60) => Pad(64), Truncate(70) -> t :: Tee -> A; t[1] -> Pad -> B",
     "strip": 'Strip(16) -> StoreData(20, "a\\<00 ff>\\377é and so on, beyond the end") -> Unstrip(14) -> A',
     "marks": f"{IP} -> StripIPHeader -> Tee => A, {{ [0] -> UnstripIPHeader -> B }}, {{ [0] "
@@ -105,7 +108,7 @@ CASES = {
     "round-robin": f"{IP} -> r :: IPRewriter(m, drop); {ANSWERED};"
     "m :: RoundRobinIPMapper(- - 10.1.0.1 - 0 1, - - 10.1.0.2 81 0 1, far 1-9999# 10.1.0.3 - 0 1)",
     "source-hash": f"{IP} -> r :: IPRewriter(m, drop); {ANSWERED};"
-    "m :: SourceIPHashMapper(129 0xbadbeef, - - 10.1.0.1 - 0 1 4, - - 10.1.0.2 - 0 1 1, "
+    "m :: SourceIPHashMapper(129 0xbadbeef, - - 10.1.0.1 - 0 1 65540, - - 10.1.0.2 - 0 1 1, "
     "- - 10.1.0.3 - 0 1 9)",
     "small-hash": f"{IP} -> r :: IPRewriter(m, drop); {ANSWERED};"
     "m :: SourceIPHashMapper(1 5, - - 10.1.0.1 - 0 1 0, - - 10.1.0.2 - 0 1 1, - - 10.1.0.3 - 0 1 2)",

@@ -16,8 +16,8 @@ DEVICES = """
 PAUSE = [b"\0"] * 8
 
 
-def set_up(name, **params):
-    function = build(Function, {"name": name, "params": params})
+def set_up(name, click=None, **params):
+    function = build(Function, {"name": name, "click": click, "params": params})
     scenario = Scenario(switches=(), links=(), npops=(), functions=(function,))
     config, values = configs.load_config(function), configs.parameters(scenario, function, [])
     configs.check_deployment(config, values)

@@ -72,8 +72,7 @@ def test_an_unreadable_file_is_bad_input(path, capsys):
 @on_each_engine
 def test_the_papers_firewall_runs_as_it_stands(engine, check):
     figure = re.search(r"^/\* receive packets.*?^(?=```)", PAPER.read_text(), re.DOTALL | re.MULTILINE)[0]
-    assert "'ethO', a device other than $IN and $OUT (or eth0 and eth1)" in check(figure, "--strict")[1][0]
-    assert check(figure.replace("ethO", "eth0"), "--strict") == (0, [])
+    assert check(figure, "--strict") == (0, [])
     devices = f"""
         elementclass FromDevice {{ __REST__ $r | {SOURCE} -> output }}
         elementclass ToDevice {{ __REST__ $r | input -> {sink()} }}"""

@@ -100,6 +100,7 @@ def test_numbered_devices_are_fitted_and_traits_are_read(tmp_path):
 
     config = loaded(
         "define($A eth0, $B eth1)\nFromDevice($B, SNIFFER false, BURST $N) -> EtherMirror -> ToDevice($A)"
+        "FromDevice($A) -> Discard"
     )
     assert config.startswith("define($A $IN, $B $OUT)\nFromDevice($B, SNIFFER true,")
     assert (configs.is_two_way(config), configs.answers(config), configs.reframes(config)) == (

@@ -10,6 +10,7 @@ import importlib
 from .base import Element
 
 _BY_MODULE = {
+    "aggregates": "AggregateFirst AggregateIPFlows",
     "arp": "ARPQuerier ARPResponder CheckARPHeader",
     "basic": "Align AverageCounter CheckLength Counter Discard Hub Idle Null PullTee SetTimestamp Tee",
     "checksums": "CheckICMPHeader CheckTCPHeader CheckUDPHeader SetIPChecksum SetTCPChecksum SetUDPChecksum",

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from .. import limits
 from ..errors import ConfigError, Faults, LimitError, PortError
 from .parser import Parser
-from .syntax import INPUT, OUTPUT, UNKNOWN, Connection, Declaration, ElementClass, Formal, Port
+from .syntax import INPUT, OUTPUT, UNKNOWN, Connection, Declaration, ElementClass, Formal, Port, Span
 from .text import split_arguments, split_keyword, unquote
 from .variables import Scope
 
@@ -21,6 +21,7 @@ class Node(NamedTuple):
     arguments: list[str]
     line: int
     written: str = ""  # the arguments as they stand in the file
+    span: Span = (0, 0)
 
     def line_of(self, argument: str) -> int:
         """The line that an argument starts on, unless it came from a variable."""
@@ -128,6 +129,7 @@ class _Flattener:
             split_arguments(config),
             declaration.line,
             declaration.config,
+            declaration.span,
         )
         if node.name in self.nodes:
             raise ConfigError(f"redeclaration of element '{node.name}'")

@@ -58,6 +58,11 @@ class Lexer:
         del self._ahead[0]
         return self._taken
 
+    @property
+    def position(self) -> int:
+        """Where the last token that was taken ends."""
+        return self._taken.end
+
     def accept(self, *kinds: str) -> Token | None:
         return self.take() if self.peek().kind in kinds else None
 

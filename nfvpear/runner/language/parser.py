@@ -13,7 +13,7 @@ from .. import limits
 from ..errors import ConfigError, LimitError, nearest
 from .arrows import Mention, connections, read_ports
 from .lexer import END, NAME, VARIABLE, Lexer, Token
-from .syntax import INPUT, OUTPUT, UNKNOWN, Body, Declaration, ElementClass, Formal
+from .syntax import INPUT, OUTPUT, UNKNOWN, Body, Declaration, ElementClass, Formal, Span
 from .text import split_arguments
 
 _DEFINITION = re.compile(r"\$(\w+)(?:\s+(.*))?", re.DOTALL | re.ASCII)
@@ -29,6 +29,8 @@ class Parser:
         self._lexer = Lexer(text)
         self._built_in_classes = built_in_classes
         self._body = Body(None)
+        self.bodies = [self._body]  # the file, and then each compound
+        self.define_spans: list[Span] = []  # of the arguments of each `define` outside compounds
         self._doors: list[dict[str, str]] = []  # what `input` and `output` mean, at each depth
         self._connections = 0
 
@@ -80,7 +82,10 @@ class Parser:
             self._chain()
 
     def _define(self, line: int) -> None:
-        for argument in filter(None, split_arguments(self._lexer.arguments())):
+        text = self._lexer.arguments()
+        if self._body.parent is None:
+            self.define_spans.append((self._lexer.position - 1 - len(text), self._lexer.position - 1))
+        for argument in filter(None, split_arguments(text)):
             found = _DEFINITION.fullmatch(argument)
             if not found:
                 self._note(ConfigError(f"define: expected '$NAME value', found '{argument}'", line))
@@ -142,6 +147,7 @@ class Parser:
                     self._note(ConfigError(f"there is no class '{name}' for '...' to extend", opening.line))
                 break
             overloads.append(Body(self._body))
+            self.bodies.append(overloads[-1])
             with self._inside(opening, overloads[-1]):
                 self._formals()
                 self._statements()
@@ -172,9 +178,9 @@ class Parser:
         if not length or lexer.peek(length + 1).kind != "::" or self._resolve(lexer.peek().text):
             return False
         names = [lexer.take() for _ in range(length + 2)][::2]
-        element_class, config = self._element_class(), self._config()
+        declaration = self._declaration()
         for name in names:
-            self._declare(name, element_class, config)
+            self._declare(name, declaration)
         return True
 
     def _chain(self) -> None:
@@ -233,7 +239,7 @@ class Parser:
         token = lexer.peek()
         if token.kind == NAME and lexer.peek(1).kind == "::":
             lexer.take(), lexer.take()
-            return self._declare(token, self._element_class(), self._config())
+            return self._declare(token, self._declaration())
         if token.kind not in (NAME, "{"):
             raise lexer.unexpected("an element")
         has_config = token.kind == NAME and lexer.peek(1).kind == "("
@@ -243,9 +249,9 @@ class Parser:
             or self._find_class(token.text)
             or (not known and (has_config or token.text[0].isupper()))
         ):
-            element_class = self._element_class()
-            name = f"{element_class.name}@{len(self._body.declarations) + 1}"
-            return self._declare(token._replace(text=name), element_class, self._config())
+            declaration = self._declaration()
+            name = f"{declaration.element_class.name}@{len(self._body.declarations) + 1}"
+            return self._declare(token._replace(text=name), declaration)
 
         lexer.take()
         if has_config:
@@ -261,10 +267,14 @@ class Parser:
             return self._doors[-1][name]
         return name if name in self._body.declarations else None
 
-    def _config(self) -> str:
-        return self._lexer.arguments() if self._lexer.peek().kind == "(" else ""
+    def _declaration(self) -> Declaration:
+        """Parses a class, and its arguments if it has any."""
+        lexer, first = self._lexer, self._lexer.peek()
+        element_class = self._element_class()
+        config = lexer.arguments() if lexer.peek().kind == "(" else ""
+        return Declaration(element_class, config, first.line, (first.end - len(first.text), lexer.position))
 
-    def _declare(self, name: Token, element_class: ElementClass, config: str) -> str:
+    def _declare(self, name: Token, declaration: Declaration) -> str:
         if self._resolve(name.text):
             raise ConfigError(f"redeclaration of element {name}", name.line)
         if self._find_class(name.text):
@@ -273,5 +283,5 @@ class Parser:
             raise ConfigError(f"{name} is a number and cannot name an element", name.line)
         if len(self._body.declarations) >= limits.ELEMENTS:
             raise LimitError(f"there are more than {limits.ELEMENTS} elements", name.line)
-        self._body.declarations[name.text] = Declaration(element_class, config, name.line)
+        self._body.declarations[name.text] = declaration._replace(line=name.line)
         return name.text

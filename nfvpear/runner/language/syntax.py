@@ -8,6 +8,8 @@ INPUT = "input"
 OUTPUT = "output"
 UNKNOWN = "?"  # the class of an element that could not be understood
 
+Span = tuple[int, int]  # where something starts and ends in the text
+
 
 class Port(NamedTuple):
     element: str
@@ -37,6 +39,7 @@ class Declaration(NamedTuple):
     element_class: ElementClass
     config: str
     line: int
+    span: Span  # of the class and its arguments
 
 
 class Body:

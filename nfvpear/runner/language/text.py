@@ -27,13 +27,20 @@ def strip_comments(text: str) -> str:
 
 def split_arguments(text: str) -> list[str]:
     """Splits at every comma outside quotes. As in Click, parentheses don't protect a comma."""
-    text = strip_comments(text)
-    commas = [found.start() for found in _QUOTED_OR_COMMA.finditer(text) if found[0] == ","]
-    bounds = [-1, *commas, len(text)]
-    arguments = [
-        text[bounds[index] + 1 : bounds[index + 1]].strip(_SPACE) for index in range(len(commas) + 1)
-    ]
+    arguments = [each.strip(_SPACE) for each in _split_at_commas(strip_comments(text))]
     return arguments if arguments[-1] else arguments[:-1]
+
+
+def split_keeping_lines(text: str) -> list[str]:
+    """The arguments with the space around them, and only the line ends of comments."""
+    return _split_at_commas(
+        _COMMENT_OR_QUOTED.sub(lambda found: found[1] or " " + "\n" * found[0].count("\n"), text)
+    )
+
+
+def _split_at_commas(text: str) -> list[str]:
+    commas = [found.start() for found in _QUOTED_OR_COMMA.finditer(text) if found[0] == ","]
+    return [text[start + 1 : end] for start, end in zip([-1, *commas], [*commas, len(text)])]
 
 
 def split_keyword(argument: str) -> tuple[str | None, str]:

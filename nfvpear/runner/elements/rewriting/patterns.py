@@ -156,7 +156,7 @@ class SourceIPHashMapper(Mapper):
             raise ConfigError("expected 'NODES SEED', and at least one 'PATTERN FOUTPUT ROUTPUT ID'")
         nodes, seed = (parsed(word, parse_integer, "NODES and SEED are integers") for word in first)
         identifiers = sorted(
-            {parsed(words[-1], _port, "a server's id is from 0 to 65535") for words in servers}
+            {parsed(words[-1], _server_id, "a server's id is a whole number") for words in servers}
         )
         if not 0 < nodes * (identifiers[-1] + 1) <= _MOST_HASH_POINTS:
             raise ConfigError(f"NODES times the highest id must be from 1 to {_MOST_HASH_POINTS}")
@@ -172,6 +172,12 @@ class SourceIPHashMapper(Mapper):
         point = (source * ((source & 0xFF) << 24 | 1) & ALL_ONES) % 0x7FFFFFFF
         place = bisect.bisect_left(self._ring, (point, 0))
         return [self.routes[(self._ring[place] if place < len(self._ring) else self._beyond_last)[1]]]
+
+
+def _server_id(word: str) -> int | None:
+    """Click keeps its lowest 16 bits."""
+    number = parse_integer(word)
+    return number & 0xFFFF if number is not None and 0 <= number < 2**31 else None
 
 
 def _root_of_complete_tree(size: int) -> int:
