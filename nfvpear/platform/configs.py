@@ -46,7 +46,7 @@ def _fitted(function: Function) -> fitting.Fitted:
     try:
         text = read_config(path)
         if builtins.built_in_of(function):
-            return fitting.Fitted(text, [], [], [])
+            return fitting.Fitted(text, text, [], [], [])
         address = {"ADDRESS": function.address} if function.address else {}
         given = {key: value for key, value in function.params.items() if key.upper() not in address}
         fitted = fitting.fit(text, given | address)
@@ -76,9 +76,13 @@ def notes(scenario: Scenario) -> list[str]:
 
 def earlier_config(function: Function) -> str | None:
     """Its text in release 0.1, if that differs and replacing a running instance would break connections."""
-    if builtins.built_in_of(function) != "load-balancer":
+    if builtins.built_in_of(function) == "load-balancer":
+        return read_config(bundled.folder("click_nfs") / "load-balancer-0.1.click")
+    try:
+        fitted = _fitted(function)
+    except InputError:
         return None
-    return read_config(bundled.folder("click_nfs") / "load-balancer-0.1.click")
+    return fitted.asking_text if fitted.asking_text != fitted.text else None
 
 
 def parameters(scenario: Scenario, function: Function, chains: Iterable[Chain]) -> dict[str, str]:

@@ -10,6 +10,7 @@ from support.scenarios import line
 
 from nfvpear.cli.main import main
 from nfvpear.errors import InputError
+from nfvpear.model.scenario import Function
 from nfvpear.platform import configs
 
 FRAMES = [tcp(9, 53), tcp(9, 7000), udp(9, 9)]
@@ -158,3 +159,21 @@ def test_deployment_and_check_say_what_was_fitted_and_what_is_unused(file, capsy
 def test_an_element_of_real_click_alone_is_called_that(file, capsys, element):
     assert main(["click", "check", file(f"Idle -> {element} -> Discard")]) == 2
     assert "needs real Click" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("querier", ["ARPQuerier(me)", "ARPQuerier(10.0.0.9, // own\n me:eth, TIMEOUT 5)"])
+@pytest.mark.parametrize("queries", ["", "q[1] -> Discard"])
+@on_each_engine
+def test_arp_querier_sends_at_once_but_a_running_one_may_stay(engine, file, querier, queries):
+    text = f"""AddressInfo(me 10.0.0.9 2:1:1:1:1:1); FromDevice($IN) -> Strip(14) -> q :: {querier}
+        -> Queue -> ToDevice($OUT); FromDevice($OUT) -> [1]q; Idle -> ToDevice($IN); {queries}"""
+    header = bytes.fromhex("020000000000 020101010101 0800")
+    assert both_ways(engine, file(text)) == ([header + frame[14:] for frame in FRAMES], [])
+    assert configs.earlier_config(Function("mine", click=file(text))) == text
+
+
+@pytest.mark.parametrize(("source", "warns"), [("10.0.0.9", True), ("-", False)])
+def test_rewriting_both_addresses_brings_a_warning(file, source, warns):
+    text = BOX.format("$IN", "$OUT") + f"RoundRobinIPMapper({source} - 10.0.0.2 - 0 1)"
+    said = configs.notes(line(functions=[{"name": "mine", "click": file(text)}, {"name": "firewall"}]))
+    assert ("line 3 rewrites both" in "".join(said)) == warns
