@@ -56,13 +56,13 @@ def deploy(lab):
 
 def test_a_clickos_file_filters_the_port_that_it_is_given(lab, deploy):
     deploy("clickos")
-    assert tcp_bytes(lab, "h1", "h3", "-n", "500K", port=53) > 0
-    assert tcp_bytes(lab, "h1", "h3", "-n", "500K", port=7000) == 0
+    assert tcp_bytes(lab, "h1", "h3", "-t", "1", port=53) > 0
+    assert tcp_bytes(lab, "h1", "h3", "-t", "1", port=7000) == 0
 
 
 def test_a_gateway_that_asks_by_arp_carries_tcp(lab, deploy):
     deploy("gateway")
-    assert tcp_bytes(lab, "h1", "h3", "-n", "500K") > 0
+    assert tcp_bytes(lab, "h1", "h3", "-t", "1") > 0
     assert any("gw-eth2 is $IN" in event["reason"] for event in lab.events("note"))
 
 

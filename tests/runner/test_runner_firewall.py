@@ -17,7 +17,7 @@ from runner_frames import (
     udp,
     with_byte,
 )
-from runner_library import exchange, set_up
+from runner_library import DEVICES, exchange, set_up
 
 from nfvpear.errors import InputError
 
@@ -142,6 +142,17 @@ def test_fragments_and_errors_may_have_extension_headers(engine):
 def test_ipv6_fragments_get_the_verdict_of_the_first(engine, entry):
     good, bad = (fragments6(ipv6(udp(9, port, LARGE)), port) for port in (5001, 5002))
     assert passed(engine, [piece for pair in zip(bad, good, strict=True) for piece in pair], entry) == good
+
+
+@on_each_engine
+def test_ipv6_fragments_that_overtake_the_first_wait_for_it_once(engine):
+    good, bad = (fragments6(ipv6(udp(9, port, LARGE)), port)[::-1] for port in (5001, 5002))
+    # The wait counts from a packet's time, which in the file is 1970.
+    devices = DEVICES.replace(", STOP true)", ") -> SetTimestamp")
+    config = set_up("firewall")[0].replace("0.05", "0.3") + "TimedSource(1.2, LIMIT 1, STOP true) -> Discard"
+    frames, words = [b"\1" + frame for frame in bad + good], ["IN=1", "OUT=2", "-h", "dropped.count"]
+    outcome = run(engine, devices + config, frames, words)
+    assert (sorted(outcome.dumps["to2"]), int(outcome.stdout)) == (sorted(good), len(bad))
 
 
 @pytest.mark.parametrize(
