@@ -69,9 +69,10 @@ def run(args: argparse.Namespace) -> int:
         print("The testbed is down." if lifecycle.down(state) else f"No testbed is up in {state}.")
         return 0
     from nfvpear.files.loading import load_scenario
+    from nfvpear.platform import configs
 
     scenario = load_scenario(bundled.scenario_path(args.scenario))
-    for note in lifecycle.up(state, scenario, args.controller).notes:
+    for note in (*lifecycle.up(state, scenario, args.controller).notes, *configs.notes(scenario)):
         print(f"note: {note}", file=sys.stderr)
     sizes = f"switches: {len(scenario.switches)}, hosts: {len(scenario.hosts)}, N-PoPs: {len(scenario.npops)}"
     print(f"The testbed is up ({sizes}). Start its controller with `ryu-manager nfvpear.app`.")

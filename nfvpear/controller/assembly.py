@@ -31,6 +31,7 @@ from nfvpear.network.openflow.links import LinkMonitor
 from nfvpear.network.openflow.tables import Tables
 from nfvpear.network.site import Site
 from nfvpear.network.steering.probes import probe_rules
+from nfvpear.platform import configs
 from nfvpear.platform.client import PlatformClient
 from nfvpear.platform.driver import Driver, Probe
 from nfvpear.platform.process_driver import ProcessDriver
@@ -79,6 +80,8 @@ def connect(
     watch = Watch(scenario.npop_named, probe.watch, alarm.set)
     catalogue, fleet = Catalogue(scenario), Fleet(scenario, platform, watch.silence)
     planning, journal = Planning(scenario, catalogue, solver), Journal(partial(events.add, keep=MOST_EVENTS))
+    for note in configs.notes(scenario):
+        journal.record("start", "note", note)
     collector = Collector(scenario, probe.measure, tables, metrics)
     flusher = Flusher(links, collector.statuses, fleet.answers)
     provisioner = Provisioner(

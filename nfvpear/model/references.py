@@ -87,8 +87,8 @@ def _function_problems(scenario: Scenario, function: Function, place: Place) -> 
     sizes = (((*place, "sizes", index, "cpu"), size.cpu) for index, size in enumerate(function.sizes))
     yield from repeats(sizes, "the size")
     for key in function.params:
-        if not re.fullmatch(r"[A-Za-z_]\w*", key, re.ASCII) or key.upper() in ("IN", "OUT"):
-            yield Problem((*place, "params", key), "must be letters, digits and '_', and neither IN nor OUT")
+        if not re.fullmatch(r"[A-Za-z_]\w*", key, re.ASCII):
+            yield Problem((*place, "params", key), "must be letters, digits and '_'")
 
 
 def _resource_problems(scenario: Scenario, asked: Resources | None, place: Place) -> Iterator[Problem]:
