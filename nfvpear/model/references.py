@@ -88,11 +88,9 @@ def _function_problems(scenario: Scenario, function: Function, place: Place) -> 
             yield Problem((*place, "min_npops"), f"needs {least} instances; max_instances is {most}")
     sizes = (((*place, "sizes", index, "cpu"), size.cpu) for index, size in enumerate(function.sizes))
     yield from repeats(sizes, "the size")
-    reserved = () if function.is_program else ("IN", "OUT")
     for key in function.params:
-        if not re.fullmatch(r"[A-Za-z_]\w*", key, re.ASCII) or key.upper() in reserved:
-            cause = "must be letters, digits and '_'" + (", and neither IN nor OUT" if reserved else "")
-            yield Problem((*place, "params", key), cause)
+        if not re.fullmatch(r"[A-Za-z_]\w*", key, re.ASCII):
+            yield Problem((*place, "params", key), "must be letters, digits and '_'")
     yield from (Problem((*place, key), cause) for key, cause in _program_faults(function))
     names = (((*place, "files", k), PurePath(path).name) for k, path in enumerate(function.files or ()))
     yield from repeats(names, "the file name")
