@@ -1,4 +1,4 @@
-"""Moves stateful functions under open connections. As root: `python benchmarks/stateful.py [FUNCTION ...]`."""
+"""Moves functions under open connections. As root: `python benchmarks/stateful.py [FUNCTION ...]`."""
 
 import subprocess
 import sys
@@ -46,7 +46,7 @@ while True:
                 time.sleep(0.01) if k % 50 == 0 else None
             print(flush=True)
 """
-"""One host opens UDP flows. After the move the other answers each, and only its state leads the answer back."""
+"""One host opens UDP flows. After the move the other answers each, which needs its state to get back."""
 
 
 def lab_of(function: str, ends: list[str]) -> Lab:

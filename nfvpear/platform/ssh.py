@@ -21,7 +21,7 @@ from nfvpear.platform.uploads import Program, program
 
 REMOTE_FOLDER = ".nfvpear"
 CONNECT_TIMEOUT_S, LONGEST_CONNECT_TIMEOUT_S = 10, 80
-"""It doubles with each login that runs out of time. Else an overloaded N-PoP would only get more logins."""
+"""It grows while logins are slow or run out of time. Else an overloaded N-PoP would only get more logins."""
 ANSWER_TIMEOUT_S = 30
 FIRST_PAUSE_S, LONGEST_PAUSE_S = 6, 60
 """OpenSSH 9.8 charges an address 5 s for a failed login, and locks it out once it owes 15."""
@@ -39,6 +39,7 @@ class _Backoff:
     def __init__(self) -> None:
         self.lock = threading.Lock()
         self._cause, self._until, self._pause_s = "", 0.0, 0.0
+        self.timeout_s: float = CONNECT_TIMEOUT_S
 
     def check(self) -> None:
         if time.monotonic() < self._until:
@@ -52,6 +53,10 @@ class _Backoff:
 
     def reset(self) -> None:
         self._pause_s = 0
+
+    def took(self, seconds: float) -> None:
+        """A login did, whether it ended in an answer or ran out of time."""
+        self.timeout_s = min(LONGEST_CONNECT_TIMEOUT_S, max(CONNECT_TIMEOUT_S, 3 * seconds))
 
 
 @cache
@@ -76,7 +81,6 @@ class AgentLink:
         self._npop, self._login, self._key_file, self._trunk = npop, login, key_file, trunk
         self._lock, self._backoff = threading.Lock(), _backoff_of(login, key_file)
         self._transport: _Transport | None = None
-        self._connect_timeout_s: float = CONNECT_TIMEOUT_S
         self._received = bytearray()
         self._start_s = 0.0
         """How long the agent took to give its first answer. A machine that slow may be as late with any."""
@@ -119,7 +123,7 @@ class AgentLink:
         try:
             return self._exchange(line, timeout_s)
         except TimeoutError:
-            if self._unanswered and time.monotonic() - self._unanswered[1] < self._connect_timeout_s:
+            if self._unanswered and time.monotonic() - self._unanswered[1] < self._backoff.timeout_s:
                 raise _Late from None
             raise
         except (OSError, EOFError, ValueError, paramiko.SSHException):
@@ -128,14 +132,15 @@ class AgentLink:
     def _ask_on_new_connection(self, line: bytes, timeout_s: float) -> Any:
         self.close()
         self._backoff.check()
+        called_at = time.monotonic()
         try:
             self._start_agent(self._log_in())
             began = time.monotonic()
-            reply = self._exchange(line, timeout_s + self._connect_timeout_s)
+            reply = self._exchange(line, timeout_s + self._backoff.timeout_s)
             self._start_s = min(CONNECT_TIMEOUT_S, time.monotonic() - began)
         except TimeoutError:
             if self._transport:
-                self._connect_timeout_s = min(LONGEST_CONNECT_TIMEOUT_S, 2 * self._connect_timeout_s)
+                self._backoff.took(time.monotonic() - called_at)
             raise
         except (Untrusted, paramiko.SFTPError, PermissionError) as error:
             raise self._backoff.fail(_explain(error)) from None
@@ -145,7 +150,7 @@ class AgentLink:
                 raise self._backoff.fail(_explain(error)) from None
             raise
         self._backoff.reset()
-        self._connect_timeout_s = max(CONNECT_TIMEOUT_S, self._connect_timeout_s / 2)
+        self._backoff.took(time.monotonic() - called_at)
         return reply
 
     def _has_agent_failed(self) -> bool:
@@ -174,9 +179,9 @@ class AgentLink:
         self._channel: Any = None
         connection = socket.create_connection((login.host, login.port), CONNECT_TIMEOUT_S)
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        transport = self._transport = _Transport(connection, host_keys, self._connect_timeout_s)
+        transport = self._transport = _Transport(connection, host_keys, self._backoff.timeout_s)
         try:
-            transport.start_client(timeout=self._connect_timeout_s)
+            transport.start_client(timeout=self._backoff.timeout_s)
         except paramiko.SSHException as error:
             raise TimeoutError if isinstance(error.__context__, TimeoutError) else error from None
         if not transport.initial_kex_done:
@@ -201,9 +206,9 @@ class AgentLink:
 
     def _start_agent(self, transport: _Transport) -> None:
         with transport.open_sftp_client() as sftp:
-            sftp.get_channel().settimeout(ANSWER_TIMEOUT_S + self._connect_timeout_s)
+            sftp.get_channel().settimeout(ANSWER_TIMEOUT_S + self._backoff.timeout_s)
             agent, runner = (_upload(sftp, program(package)) for package in ("platform/agent", "runner"))
-        self._channel = transport.open_session(timeout=self._connect_timeout_s)
+        self._channel = transport.open_session(timeout=self._backoff.timeout_s)
         script = f'test "$(id -u)" = 0 || as_root="sudo -n"; echo; exec $as_root python3 -IS {agent} {runner}'
         # The login shell may be any, and all of them read this much alike.
         self._channel.exec_command(f"exec /bin/sh -c {shlex.quote(script)}")

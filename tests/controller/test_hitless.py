@@ -2,16 +2,12 @@
 
 from dataclasses import replace
 
-from support.scenarios import chain, links
+from support.scenarios import chain, links, npops
 
 from nfvpear.lab.lab import wait_for
 from nfvpear.optimizer.solve import optimize
 
 WHOLE = [{"name": name, "click": "forward", "sizes": [{"cpu": 100}]} for name in ("a", "b")]
-
-
-def npops(count, cpu=100):
-    return [{"name": f"p{n}", "switch": f"s{n}", "cpu": cpu} for n in range(1, count + 1)]
 
 
 def only_on(a, b):
@@ -98,11 +94,14 @@ def test_chains_that_do_not_change_see_no_flow_mod(start):
 
 
 STATEFUL = [{"name": "firewall", "stateful": True, "sizes": [{"cpu": 25}, {"cpu": 100}]}]
+AT_ONCE = {"connection_drain_s": 0}
 
 
 def test_a_stateful_function_is_not_moved_to_save_cost(start):
     free = {"alpha": 0, "beta": 0, "gamma": 0}
-    rig = start(npops=npops(2), functions=STATEFUL, weights=free, chains=[chain(target="h1")])
+    rig = start(
+        npops=npops(2), functions=STATEFUL, weights=free, control=AT_ONCE, chains=[chain(target="h1")]
+    )
     rig.http.post("/v1/npops/p1/drain")
     (event,) = rig.events("drain")
     assert event["reason"] == "N-PoP p1 was drained; the connections of web are reset"
@@ -132,7 +131,7 @@ def test_only_the_stateful_instance_that_is_in_the_way_moves(start):
         {"name": "nat", "sizes": [{"cpu": 25}]},
         {"name": "firewall", "sizes": [{"cpu": 100}], "only_on": ["p1"]},
     ]
-    rig = start(functions=functions, npops=npops(3), chains=[], control={"objective": "cores"})
+    rig = start(functions=functions, npops=npops(3), chains=[], control=AT_ONCE | {"objective": "cores"})
     for n, name in enumerate("abc", 1):
         free = chain(name, through=["nat"], cpu=5, match={"dst_port": n})
         assert rig.http.post("/v1/chains", json=free | {"pin": {"npops": [f"p{n}"]}}).ok

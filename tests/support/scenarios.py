@@ -17,6 +17,10 @@ def chain(name="web", source="h1", target="h3", through=("firewall",), cpu=10, *
     return {"id": name, "from": source, "to": target, "bandwidth_mbps": 10, "through": steps} | keys
 
 
+def npops(count, cpu=100):
+    return [{"name": f"p{n}", "switch": f"s{n}", "cpu": cpu} for n in range(1, count + 1)]
+
+
 def line_data(**sections):
     """h1 - s1 - s2 - s3 - h3, with an N-PoP on s2."""
     return {
