@@ -1,10 +1,10 @@
-"""Passes every frame between eth0 and eth1, but for IPv4 UDP to the port in $port."""
+"""Passes every frame between eth0 and eth1, but for IPv4 UDP to the port in $PORT."""
 
 import os
 import select
 import socket
 
-blocked = int(os.environ["port"]).to_bytes(2, "big")
+blocked = int(os.environ["PORT"]).to_bytes(2, "big")
 left, right = (socket.socket(socket.AF_PACKET, socket.SOCK_RAW) for _ in range(2))
 left.bind(("eth0", 3))  # 3 asks for every protocol
 right.bind(("eth1", 3))

@@ -11,7 +11,7 @@ npops:
 functions:
   - {name: guard, mode: routed, stateful: true, files: [guard.nft], setup: [nft, -f, guard.nft]}
   - {name: sniffer, mode: tap, command: [tcpdump, -lni, eth0]}
-  - {name: blocker, files: [blocker.py], command: [python3, blocker.py], params: {port: 53}}
+  - {name: blocker, files: [blocker.py], command: [python3, blocker.py], params: {PORT: 53}}
   - {name: sensor, mode: tap, image: "localhost/sensor:1"}    # build it first: sensor/Containerfile
 chains:
   - {id: all, from: h1, to: h2, bandwidth_mbps: 10, symmetric: true, through: [guard, sniffer, blocker]}

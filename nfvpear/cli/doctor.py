@@ -71,7 +71,9 @@ def _check_network(scenario_file: str, switch_hosts: list[str]) -> int:
     faults = sum(_report(f"switch {s}", switch_defects(scenario, s, machines)) for s in scenario.switches)
     with closing(ProcessDriver(site)) as driver, ThreadPoolExecutor(16) as workers:
         key = ensure_key(site.key_file)
-        found = workers.map(lambda npop: list(npop_defects(npop, driver, key)), scenario.npops)
+        found = workers.map(
+            lambda npop: list(npop_defects(npop, driver, key, scenario.functions)), scenario.npops
+        )
         faults += sum(_report(f"N-PoP {p.name}", each) for p, each in zip(scenario.npops, found, strict=True))
     print(
         f"To mend: {faults}. Run each command as root, on that part's machine." if faults else "All is ready."

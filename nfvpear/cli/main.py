@@ -28,6 +28,8 @@ COMMANDS = {
     "replan": ("remote.replan", "re-optimise the running placement"),
     "events": ("remote.events", "list what was changed, when and why"),
     "metrics": ("remote.metrics", "show the measured load of instances, chains and links"),
+    "logs": ("remote.logs", "print an instance's output"),
+    "capture": ("remote.capture", "write the frames on one side of an instance to a pcap file"),
     "testbed": ("testbed", "start, use and remove an emulated network"),
     "platform": ("platform", "run the NFV platform alone"),
     "doctor": ("doctor", "check this machine or a real network, and say how to mend it"),

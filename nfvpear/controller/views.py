@@ -1,7 +1,7 @@
 """What an operator can read. Any thread may, and none waits for a change."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Generator
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -15,16 +15,21 @@ from nfvpear.controller.planner.planning import Planning
 from nfvpear.controller.planner.quotas import quotas
 from nfvpear.controller.planner.state import State
 from nfvpear.controller.reconciler import Reconciler
+from nfvpear.errors import NfvpearError, NotFound
 from nfvpear.files.typed import build
 from nfvpear.model.builtins import address_of
 from nfvpear.model.fields import to_plain
+from nfvpear.model.placement import Instance
 from nfvpear.model.scenario import Chain
+from nfvpear.model.spelling import suggestion
 from nfvpear.model.usage import Usage
 from nfvpear.network.layout import Layout, lay_out
 from nfvpear.network.steering.packets import Packet
 from nfvpear.network.steering.trace import trace
+from nfvpear.platform.driver import Inspector
 
 Json = dict[str, Any]
+LONGEST_LOG = 1 << 20
 NO_SAMPLE: Json = {"id": 0, "time": None, "instances": {}, "chains": {}}
 
 
@@ -56,7 +61,9 @@ class Views:
         events: History,
         absent_switches: Callable[[], Collection[str]] = list,
         faults: Callable[[], list[Fault]] = list,
+        inspector: Inspector | None = None,
     ) -> None:
+        self._inspector = inspector
         self.scenario, self._planning, self._reconciler = planning.scenario, planning, reconciler
         self._collector, self._events, self._absent_switches = collector, events, absent_switches
         self._last_digest, self._faults = _Digest(planning, State()), faults
@@ -180,6 +187,28 @@ class Views:
             if status and status.warning:
                 instance["warning"] = status.warning
         return document
+
+    def logs(self, instance_id: str, after: int, limit: int) -> Json:
+        inspector, instance = self._inspected(instance_id)
+        text, end = inspector.logs(instance.npop, instance.id, after, min(limit, LONGEST_LOG))
+        return {"id": instance.id, "text": text, "end": end}
+
+    def capture(self, instance_id: str, side: int) -> Generator[bytes, None, None]:
+        inspector, instance = self._inspected(instance_id)
+        return inspector.capture(instance.npop, instance.id, side)
+
+    def _inspected(self, name: str) -> tuple[Inspector, Instance]:
+        """By its id, or by its function if that has no other."""
+        state = self._reconciler.current.state
+        named = state.placement.instance_named
+        found = [named[name]] if name in named else [each for each in named.values() if each.function == name]
+        if not found:
+            raise NotFound(f"there is no instance with the id {name!r}{suggestion(name, named)}")
+        if found[1:]:
+            raise NotFound(f"{name} has several instances: {', '.join(each.id for each in found)}")
+        if not self._inspector or found[0].npop in state.outages.npops:
+            raise NfvpearError(f"N-PoP {found[0].npop} does not answer")
+        return self._inspector, found[0]
 
     def trace(self, body: object) -> Json:
         current = self._reconciler.current

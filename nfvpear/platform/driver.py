@@ -133,15 +133,6 @@ class Driver(Protocol):
         """All that are deployed there."""
 
 
-class Probe(Protocol):
-    """Measures instances directly on their N-PoPs, without the platform."""
-
-    def watch(self, npop: str, longest_s: float, patience_s: float) -> tuple[Pulse, ...]:
-        """Answers when an instance has changed its state since the last call, or after `longest_s`."""
-
-    def measure(self, npop: str) -> list[Measurement]: ...
-
-
 class Inspector(Protocol):
     """Looks inside instances, directly on their N-PoPs."""
 
@@ -150,3 +141,12 @@ class Inspector(Protocol):
 
     def capture(self, npop: str, instance_id: str, side: int) -> Generator[bytes, None, None]:
         """The pcap records of the frames on that side, a few times a second, until it is closed."""
+
+
+class Probe(Inspector, Protocol):
+    """Measures instances directly on their N-PoPs, without the platform."""
+
+    def watch(self, npop: str, longest_s: float, patience_s: float) -> tuple[Pulse, ...]:
+        """Answers when an instance has changed its state since the last call, or after `longest_s`."""
+
+    def measure(self, npop: str) -> list[Measurement]: ...

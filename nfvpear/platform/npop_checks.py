@@ -1,10 +1,10 @@
 """Checks how a real N-PoP is set up, through its agent."""
 
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
-from nfvpear.model.scenario import NPop
+from nfvpear.model.scenario import Function, NPop
 from nfvpear.network.switch_checks import Defect
 from nfvpear.platform.driver import PlatformError
 from nfvpear.platform.process_driver import ProcessDriver
@@ -12,7 +12,9 @@ from nfvpear.platform.process_driver import ProcessDriver
 USUAL_MTU = 1500
 
 
-def npop_defects(npop: NPop, driver: ProcessDriver, public_key: str) -> Iterator[Defect]:
+def npop_defects(
+    npop: NPop, driver: ProcessDriver, public_key: str, functions: Iterable[Function] = ()
+) -> Iterator[Defect]:
     try:
         facts = driver.inspect(npop.name)
     except PlatformError as error:
@@ -24,6 +26,10 @@ def npop_defects(npop: NPop, driver: ProcessDriver, public_key: str) -> Iterator
         fault = f"instances can't be held to their size: {facts['quota']}"
         advice = "in a container, /sys/fs/cgroup must be writable and have the cpu controller"
         yield Defect(f"{fault}; {advice}", "mount -o remount,rw /sys/fs/cgroup")
+    if not facts["engine"] and (needy := [f.name for f in functions if f.image and f.allowed_on(npop.name)]):
+        yield Defect(
+            f"it has neither Podman nor Docker, for the image of {needy[0]}", "apt-get install podman"
+        )
     if npop.cores > facts["cores"]:
         fault = f"it has {facts['cores']} cores, and the scenario says {npop.cores:g}"
         yield Defect(fault, is_serious=False)

@@ -19,6 +19,7 @@ from nfvpear.platform.driver import (
 from nfvpear.platform.ssh import AgentLink
 from nfvpear.system.keys import ensure_key
 
+LOGS_TIMEOUT_S = 5
 ENABLE_TIMEOUT_S = 75
 """An image may have to be pulled, and a setup run."""
 
@@ -77,7 +78,7 @@ class ProcessDriver:
         return [Measurement(npop=npop, **status) for status in self._link(npop).ask("list", counters=True)]
 
     def logs(self, npop: str, instance_id: str, after: int, most: int) -> tuple[str, int]:
-        answer = self._link(npop).ask("logs", id=instance_id, after=after, most=most)
+        answer = self._link(npop).ask("logs", LOGS_TIMEOUT_S, id=instance_id, after=after, most=most)
         return answer["text"], answer["end"]
 
     def capture(self, npop: str, instance_id: str, side: int) -> Generator[bytes, None, None]:

@@ -40,7 +40,8 @@ def stranger():
         server.shutdown()
 
 
-def test_every_route_has_a_method(start):
+def test_every_route_has_a_method(start, monkeypatch):
+    monkeypatch.setenv("NFVPEAR_TOKEN", TOKEN)
     start(npops=TWO_NPOPS, chains=[])
     client, called = Client(), set()
     client._connection._session.hooks["response"].append(
@@ -57,10 +58,16 @@ def test_every_route_has_a_method(start):
     assert client.metrics().keys() == {"id", "time", "instances", "chains", "links"}
     assert client.metric_history(limit=0) == []
     assert 'nfvpear_chain_up{chain="web"} 1' in client.prometheus()
+    assert client.logs("firewall")["text"] == ""
+    assert next(client.capture("firewall")).startswith(b"\xd4\xc3\xb2\xa1")
     assert client.remove_chain("web") is None
     assert [event["kind"] for event in client.events(limit=1)] == ["remove"]
     paths = client.openapi()["paths"]
-    offered = {(verb.upper(), path.format(id="web", name="p2")) for path in paths for verb in paths[path]}
+    offered = {
+        (verb.upper(), path.format(id="firewall" if "instances" in path else "web", name="p2"))
+        for path in paths
+        for verb in paths[path]
+    }
     assert offered - called == {("GET", "/")}
 
 

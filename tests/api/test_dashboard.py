@@ -87,6 +87,20 @@ def test_a_preview_changes_nothing_until_it_is_applied(start, page):
     page.wait_for_words("#events > li:first-child", "stop firewall-2")
 
 
+def test_a_log_is_followed_and_stays_text(start, page):
+    rig = start()
+    rig.platform.output = f"{MARKUP}\n"
+    page.open(rig.http.base)
+    page.click("#npops .pick")
+    page.click("[data-action=logs]")
+    page.wait_for_words("#log", MARKUP)
+    rig.platform.output += "more\n"
+    page.wait_for_words("#log", "more")
+    assert page.each("#log", "e.textContent") == [rig.platform.output]
+    page.click("#log-dialog button")
+    assert not page.all("dialog[open]")
+
+
 def test_the_map_follows_the_mouse(start, page):
     page.open(start(chains=[chain(), chain("local", target="h1", through=[])]).http.base)
     hub = page.one("#map .switch[data-name=s3]")

@@ -14,6 +14,7 @@ class FakePlatform:
         self.instances, self.specs, self.journal, self.refuses = {}, {}, [], refuses
         self.silent, self.peak_cores = set(), Counter()
         self.is_down, self.refusing_npops = False, set()
+        self.output = ""
         self._pids, self._last_pid = count(100), {}
 
     def deploy(self, spec):
@@ -57,6 +58,16 @@ class FakePlatform:
     def measure(self, npop):
         self._reach(npop, directly=True)
         return [Measurement(**vars(s)) for s in self.instances.copy().values() if s.npop == npop]
+
+    def logs(self, npop, instance_id, after, most):
+        self._reach(npop, directly=True)
+        return self.output[after:][-most:], len(self.output)
+
+    def capture(self, npop, instance_id, side):
+        while True:
+            self._reach(npop, directly=True)
+            time.sleep(0.01)
+            yield b""
 
     def list(self, npop):
         self._reach(npop)

@@ -1,7 +1,7 @@
 """One method for each REST route."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Generator, Mapping
 from typing import Any, Self, TypeVar
 from urllib.parse import quote
 
@@ -90,6 +90,17 @@ class Client:
     def undrain(self, npop: str) -> Json:
         return self._call(dict, "DELETE", f"/v1/npops/{_segment(npop)}/drain")
 
+    def logs(self, instance: str, after: int | None = None, limit: int | None = None) -> Json:
+        """An instance's output as `text`. Give its `end` as the next call's `after`. `limit` is in bytes."""
+        return self._call(dict, "GET", f"/v1/instances/{_segment(instance)}/logs", after=after, limit=limit)
+
+    def capture(
+        self, instance: str, side: str = "eth0", seconds: int | None = None
+    ) -> Generator[bytes, None, None]:
+        """The pieces of a pcap file, as frames cross that side. It has begun when this returns."""
+        path, query = f"/v1/instances/{_segment(instance)}/capture", {"side": side, "seconds": seconds}
+        return self._connection.chunks(self._connection.send("GET", path, query=query, stream=True))
+
     def events(self, after: int | None = None, limit: int | None = None) -> list[Json]:
         """The newest `limit` of the events whose id is above `after`, oldest first."""
         return self._call(list, "GET", "/v1/events", after=after, limit=limit)
@@ -121,5 +132,5 @@ def _segment(name: str) -> str:
     text = str(name)
     # In a URL these would name another route.
     if text in ("", ".", "..") or "/" in text:
-        raise NotFound(f"no chain or N-PoP can be named {text!r}")
+        raise NotFound(f"no chain, instance or N-PoP can be named {text!r}")
     return quote(text, safe="", errors="replace")

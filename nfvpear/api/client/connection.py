@@ -4,7 +4,7 @@ import contextlib
 import json
 import os
 import ssl
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Generator, Mapping
 from typing import Any, TypeVar
 from urllib.parse import urlsplit
 
@@ -64,6 +64,7 @@ class Connection:
         body: object = None,
         query: Mapping[str, Any] | None = None,
         tolerated: Collection[int] = (),
+        stream: bool = False,
     ) -> requests.Response:
         """The answer, if it is a success or its status is `tolerated`."""
         try:
@@ -81,12 +82,21 @@ class Connection:
                 verify=self._ca_file or True,
                 timeout=(min(CONNECT_TIMEOUT_S, self._timeout), self._timeout),
                 allow_redirects=False,
+                stream=stream,
             )
         except requests.RequestException as error:
             raise self._silence(error, is_change=method != "GET") from None
         if answer.status_code >= 300 and answer.status_code not in tolerated:
             raise self._refusal(answer)
         return answer
+
+    def chunks(self, answer: requests.Response) -> Generator[bytes, None, None]:
+        """Of an answer that was asked for with `stream`."""
+        with answer:
+            try:
+                yield from answer.iter_content(None)
+            except requests.RequestException as error:
+                raise self._silence(error, is_change=False) from None
 
     def parse(self, kind: type[T], answer: requests.Response) -> T:
         with contextlib.suppress(ValueError):

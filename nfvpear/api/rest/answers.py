@@ -108,6 +108,14 @@ class Drain(_Answer):
 
 
 @dataclass(frozen=True)
+class Log(_Answer):
+    id: str
+    text: str
+    end: int
+    """How many bytes the instance has written."""
+
+
+@dataclass(frozen=True)
 class Event(_Answer):
     id: int
     time: Annotated[str, Field(json_schema_extra={"format": "date-time"})]

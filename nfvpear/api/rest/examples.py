@@ -63,6 +63,7 @@ EXAMPLE_OF: dict[type, dict[str, Any]] = {
         "placement": {**_PLACEMENT, "instances": [_INSTANCE]},
     },
     answers.Drain: {"name": "p2", "drained": True},
+    answers.Log: {"id": "firewall-1", "text": "started\n", "end": 8},
     answers.Event: {
         "id": 42,
         "time": "2026-01-31T09:30:00.000+00:00",

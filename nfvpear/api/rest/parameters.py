@@ -1,7 +1,7 @@
 """What the routes take."""
 
 import re
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from fastapi import Depends, Path, Query, Request
 
@@ -26,6 +26,17 @@ async def refuse_misplaced_dry_run(request: Request) -> None:
 Body = Annotated[Any, Depends(_json_body)]
 ChainId = Annotated[str, Path(description="The chain's id.", examples=["web"])]
 NPopName = Annotated[str, Path(description="The N-PoP's name.", examples=["p2"])]
+InstanceId = Annotated[
+    str, Path(description="The instance's id, or a function that has only one.", examples=["firewall-1"])
+]
+LogAfter = Annotated[
+    int, Query(ge=0, description="An earlier answer's `end`, for what came since.", examples=[0])
+]
+LogLimit = Annotated[int, Query(ge=0, description="Only the newest so many bytes.", examples=[4096])]
+Side = Annotated[
+    Literal["eth0", "eth1"], Query(description="eth0 faces the chain's source.", examples=["eth1"])
+]
+Seconds = Annotated[int, Query(ge=0, le=10**9, description="Ends it after so long, unless 0.", examples=[1])]
 After = Annotated[int, Query(ge=0, description="Only those with a higher `id`.", examples=[41])]
 Limit = Annotated[int, Query(ge=0, description="Only the newest so many.", examples=[10])]
 DryRun = Annotated[bool, Query(description="Only show the changes.", examples=[True])]

@@ -10,7 +10,7 @@ from starlette.exceptions import HTTPException
 from starlette.routing import Match
 
 from nfvpear.api import dashboard
-from nfvpear.api.rest import changes, openapi, reads
+from nfvpear.api.rest import changes, instances, openapi, reads
 from nfvpear.controller.controller import Controller
 from nfvpear.controller.views import Json
 from nfvpear.errors import Conflict, InputError, NfvpearError, NotFound, Problem
@@ -33,6 +33,7 @@ def build_api(controller: Controller) -> FastAPI:
         api.add_exception_handler(kind, partial(_error, status))
     api.add_exception_handler(HTTPException, _no_route)
     reads.add_routes(api, controller)
+    instances.add_routes(api, controller.views)
     changes.add_routes(api, controller)
     _add_dashboard(api)
     description = cache(partial(openapi.describe, api))

@@ -46,6 +46,14 @@ def most_for_a_step(planning: Planning, function: Function) -> float:
     return scenario.weights.phi * most
 
 
+def carried_mbps(scenario: Scenario, chain: Chain, rate: ChainRate) -> float:
+    """Where the kernel does a step's work, no CPU figure shows a download. So the busier direction counts."""
+    modes = (scenario.function_named[step.function].mode for step in chain.all_steps)
+    if chain.symmetric and rate.reply_mbps > rate.mbps and {"routed", "tap"}.intersection(modes):
+        return rate.reply_mbps
+    return rate.mbps
+
+
 def footprint(placement: Placement) -> tuple[int, float]:
     return len(placement.instances), sum(instance.cpu for instance in placement.instances)
 

@@ -57,7 +57,7 @@ def with_rates(window: Window, state: State, only_measured: bool = False) -> Sta
     for chain in state.chains if recent else ():
         mbps = min(seen.mbps.get(chain.id, 0) for seen in recent)
         if only_measured:
-            mbps = min(mbps, *(seen.rate(chain.id).mbps for seen in recent))
+            mbps = min(mbps, *(seen.measured_mbps.get(chain.id, 0) for seen in recent))
         if mbps > (demand := state.demand(chain)).mbps:
             demands[chain.id] = replace(demand, mbps=mbps)
     return state.with_demands(demands) if demands else state

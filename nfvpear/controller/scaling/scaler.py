@@ -4,7 +4,7 @@ from nfvpear.controller.collector.samples import Sample
 from nfvpear.controller.planner.interruption import Interrupted
 from nfvpear.controller.planner.planning import Planning, Proposal
 from nfvpear.controller.planner.state import State
-from nfvpear.controller.scaling.demand import StepKey, running_steps, step_usage
+from nfvpear.controller.scaling.demand import StepKey, carried_mbps, running_steps, step_usage
 from nfvpear.controller.scaling.forecast import Forecaster
 from nfvpear.controller.scaling.growth import Growth
 from nfvpear.controller.scaling.tidying import Tidying
@@ -48,9 +48,13 @@ class Scaler:
 
     def _seen(self, state: State, sample: Sample) -> Seen:
         usage, routes = step_usage(self._scenario, state, sample), state.placement.route_of
-        mbps = {key: rate.mbps for key, rate in sample.chains.items() if key in routes}
+        mbps = {
+            chain.id: carried_mbps(self._scenario, chain, sample.chains[chain.id])
+            for chain in state.chains
+            if chain.id in routes and chain.id in sample.chains
+        }
         if not self._forecasters:
-            return Seen(sample, usage, mbps)
+            return Seen(sample, usage, mbps, mbps)
         of_cpu, of_mbps = self._forecasters
         # A step whose instance is too new to be in the sample was not measured; any other was idle.
         idle = (s.key for s in running_steps(state) if s.placed.instances.keys() <= sample.instances.keys())
@@ -59,4 +63,5 @@ class Scaler:
             sample,
             of_cpu.expect(sample.began, dict.fromkeys(idle, 0.0) | usage, wanted),
             of_mbps.expect(sample.began, mbps, (chain.id for chain in state.chains)),
+            mbps,
         )

@@ -20,6 +20,7 @@ class Seen:
     usage: Mapping[StepKey, float]
     mbps: Mapping[str, float]
     """Of each running chain. With a forecast, this and `usage` are the most expected within its horizon."""
+    measured_mbps: Mapping[str, float]
 
     def rate(self, chain_id: str) -> ChainRate:
         return self.sample.chains.get(chain_id, ChainRate())

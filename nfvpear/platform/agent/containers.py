@@ -17,7 +17,7 @@ from .sandbox import WORKING_FOLDER
 
 ENGINES = ("podman", "docker")
 PULL_PATIENCE_S, PATIENCE_S = 20, 15
-_MOST_OF_A_LIMIT = 1 << 20
+_MOST_FILES = 1 << 20
 _TO_GIVE_UP_ROOT = ("SETUID", "SETGID")
 
 
@@ -115,9 +115,13 @@ class Containers:
         if self.engine == "podman":
             options.append("--http-proxy=false")
             # Its own limits may be above ours, and then no container starts.
-            for name, kind in (("nofile", resource.RLIMIT_NOFILE), ("nproc", resource.RLIMIT_NPROC)):
-                if 0 <= (most := resource.getrlimit(kind)[1]) < _MOST_OF_A_LIMIT:
-                    options.append(f"--ulimit={name}={most}:{most}")
+            pids = int(Path("/proc/sys/kernel/pid_max").read_text())
+            for name, kind, most in (
+                ("nofile", resource.RLIMIT_NOFILE, _MOST_FILES),
+                ("nproc", resource.RLIMIT_NPROC, pids),
+            ):
+                ours = resource.getrlimit(kind)[1]
+                options.append("--ulimit={0}={1}:{1}".format(name, ours if 0 <= ours < most else most))
         return [*self._tool, "run", *options]
 
     def _ask(self, *arguments: str) -> subprocess.CompletedProcess[str]:

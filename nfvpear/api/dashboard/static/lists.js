@@ -116,7 +116,7 @@ export function showNpops() {
     byId("npop-count"),
     `${new Set(instances.map((instance) => instance.npop)).size} of ${npops.length} in use`,
   );
-  const instanceRow = (instance) => [
+  const instanceRow = (instance, control) => [
     html("dt", {}, instance.id),
     html(
       "dd",
@@ -124,6 +124,11 @@ export function showNpops() {
       instance.state === "running"
         ? `${number(instance.cpu_percent)}% of ${instance.cpu} cpu`
         : badge(instance.state),
+      html(
+        "button",
+        { ...control("logs"), "data-name": instance.id, "aria-label": `Log of ${instance.id}` },
+        "Log",
+      ),
     ),
   ];
   const row = (index, picker, control, selected) => {
@@ -142,7 +147,13 @@ export function showNpops() {
         html("small", {}, `${percent(reservedShare(npop))} reserved · ${counted(here.length, "instance")}`),
       ),
       html("button", { ...control(verb.toLowerCase()), "aria-label": `${verb} ${npop.name}` }, verb),
-      selected && here.length > 0 && html("dl", { class: "details" }, here.map(instanceRow)),
+      selected &&
+        here.length > 0 &&
+        html(
+          "dl",
+          { class: "details" },
+          here.map((instance) => instanceRow(instance, control)),
+        ),
     ];
   };
   showRows(

@@ -7,6 +7,7 @@ import { byId } from "./dom.js";
 import { showEvents } from "./events.js";
 import { showHeader } from "./header.js";
 import { showChains, showNpops } from "./lists.js";
+import { showLogs } from "./logs.js";
 import { showMap } from "./map.js";
 import { isSelected, refresh, refreshHealth, state } from "./store.js";
 
@@ -51,6 +52,7 @@ const ACTIONS = {
   drain: dialogs.drain,
   undrain: dialogs.undrain,
   preview: dialogs.previewReplan,
+  logs: showLogs,
   token: dialogs.askForToken,
   fit: () => camera.fit(),
   "zoom-in": () => camera.zoom(1.4),
