@@ -301,3 +301,14 @@ def test_a_step_that_has_a_whole_npop_asks_the_optimiser_for_no_more():
     solves = world.planning.solves.count
     assert world.run(40, web=150).events == ["scale-up", "overloaded"]
     assert world.planning.solves.count == solves
+
+
+@pytest.mark.parametrize("direction", ["mbps", "reply_mbps"])
+def test_a_function_in_the_kernel_is_scaled_by_its_traffic(direction):
+    router = {"name": "firewall", "mode": "routed", "sizes": [{"cpu": 25, "mbps": 100}]}
+    world = World(line(functions=[router], chains=[chain(cpu=1, symmetric=True)]))
+    idle = world.sample
+    world.sample = lambda cpu, mbps: replace(idle(cpu, 0), chains={"web": ChainRate(**{direction: mbps})})
+    assert world.run(20, mbps=40).events == []
+    assert len(world.run(20, mbps=140).layout) > 1
+    assert len(world.run(60, mbps=10).layout) == 1

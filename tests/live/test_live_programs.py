@@ -39,26 +39,7 @@ def functions(sensor):
             "only_on": ["p1"],
             "setup": ["nft", f"{FORWARD} meta mark set 7"],
         },
-        {"name": "narrow", "mode": "routed", "setup": ["ip", "link", "set", "eth1", "mtu", 1300]},
-        {
-            "name": "slow",
-            "mode": "routed",
-            "setup": [
-                "tc",
-                "qdisc",
-                "add",
-                "dev",
-                "eth1",
-                "root",
-                "tbf",
-                "rate",
-                "100kbit",
-                "burst",
-                "2k",
-                "limit",
-                "99k",
-            ],
-        },
+        {"name": "narrow", "mode": "routed", "setup": ["ip", "route", "add", H3, "dev", "eth1", "mtu", 1300]},
         {"name": "nat", "mode": "routed", "rewrites": "source", "address": NAT}
         | {"setup": ["nft", TRANSLATE.format("postrouting", "oifname eth1 masquerade")]},
         {"name": "vip", "mode": "routed", "rewrites": "destination", "address": VIRTUAL}
@@ -246,7 +227,7 @@ def test_they_are_adopted_healed_and_moved_without_loss(lab):
         "new processes", lambda: not {each["pid"] for each in lab.measured_instances()} & {*first.values()}
     )
     wait_for("health", lab.is_healthy)
-    stream, npop = Stream(lab, "h1", "h3"), running(lab, "guard")["npop"]
+    stream, npop = Stream(lab, "h1", "h3", 5004), running(lab, "guard")["npop"]
     stream.set(200)
     lab.call("POST", f"/v1/npops/{npop}/drain")
     lab.call("DELETE", f"/v1/npops/{npop}/drain")

@@ -97,11 +97,13 @@ class Containers:
         return int(words[1]) if words[:1] == ["true"] else None
 
     def remove(self) -> None:
+        """Podman's first try fails if the container's monitor was killed."""
+        listing = "ps", "--all", "--quiet", f"--filter=label=nfvpear={self.name}"
         with contextlib.suppress(FileNotFoundError):
-            if found := self._ask(
-                "ps", "--all", "--quiet", f"--filter=label=nfvpear={self.name}"
-            ).stdout.split():
-                self._ask("rm", "--force", "--volumes", *found)
+            for _ in range(3):
+                found = self._ask(*listing).stdout.split()
+                if not found or not self._ask("rm", "--force", "--volumes", *found).returncode:
+                    return
 
     def _run(self) -> list[str]:
         options = [

@@ -93,7 +93,10 @@ def set_mtu(names: Iterable[str], value: int) -> None:
 
 def packet_counts() -> dict[str, tuple[int, int]]:
     """Packets received and sent, by interface."""
-    rows = (line.replace(":", " ").split() for line in Path("/proc/net/dev").read_text().splitlines()[2:])
+    rows = (
+        line.replace(":", " ").split()
+        for line in Path("/proc/thread-self/net/dev").read_text().splitlines()[2:]
+    )
     return {row[0]: (int(row[2]), int(row[10])) for row in rows}
 
 

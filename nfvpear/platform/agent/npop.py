@@ -7,6 +7,7 @@ import fcntl
 import hashlib
 import os
 import socket
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,30 @@ def _digest(*parts: str) -> str:
 def instance_in(home: Path, name: str) -> Instance:
     """Only a program's folder has `files`."""
     return (ProgramInstance if (home / "instances" / name / "files").is_dir() else Instance)(home, name)
+
+
+@contextlib.contextmanager
+def programs_ended(home: Path) -> Iterator[None]:
+    """For a testbed that goes down: ends its programs and containers, and lets no agent start them again."""
+    with contextlib.ExitStack() as held:
+        deadline = time.monotonic() + 5
+        for path in home.glob("*.lock"):
+            lock = held.enter_context(path.open("ab"))
+            while time.monotonic() < deadline:
+                with contextlib.suppress(BlockingIOError):
+                    fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    break
+                time.sleep(0.02)
+        _end_programs(home)
+        yield
+        # An agent that kept its lock may have started one since.
+        _end_programs(home)
+
+
+def _end_programs(home: Path) -> None:
+    for files in home.glob("instances/*/files"):
+        with contextlib.suppress(OSError):
+            ProgramInstance(home, files.parent.name).end_processes()
 
 
 class NPop:
