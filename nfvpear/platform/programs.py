@@ -18,7 +18,8 @@ _TOO_MUCH = (
 
 
 def load_program(scenario: Scenario, function: Function) -> Program:
-    files, room = [], LARGEST_FILES
+    files: list[File] = []
+    room = LARGEST_FILES
     try:
         for name, path in (found for entry in function.files or () for found in _files_in(Path(entry))):
             room -= path.stat().st_size

@@ -85,7 +85,7 @@ def lab(shared_lab):
 
 
 def add(lab, *through, name="c", **keys):
-    lab.call("POST", "/v1/chains", chain(name, through=through, **{"symmetric": True} | keys))
+    lab.call("POST", "/v1/chains", chain(name, through=through, **{"symmetric": True, "cpu": 0} | keys))
 
 
 def probe(lab, name, *arguments, host="h1"):

@@ -95,8 +95,8 @@ class Connection:
         with answer:
             try:
                 yield from answer.iter_content(None)
-            except requests.RequestException as error:
-                raise self._silence(error, is_change=False) from None
+            except requests.RequestException:
+                raise Unreachable(f"the connection to {self.url} broke") from None
 
     def parse(self, kind: type[T], answer: requests.Response) -> T:
         with contextlib.suppress(ValueError):

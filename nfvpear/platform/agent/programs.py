@@ -52,6 +52,13 @@ class ProgramInstance(Instance):
         super().disable()
         shutil.rmtree(self.work, ignore_errors=True)
 
+    def maintain(self, trunk: str) -> None:
+        if processes.living(self._recorded("holder")):
+            super().maintain(trunk)
+        else:
+            # A container outlives it, and has lost its log.
+            processes.end(self._read("process.json"), signal.SIGKILL, 0)
+
     def trim_log(self) -> None:
         """The logger does."""
 
@@ -72,7 +79,9 @@ class ProgramInstance(Instance):
 
     def end_processes(self) -> None:
         """Needs none of the N-PoP's namespaces, so a testbed that is going down can call it."""
-        super()._end_process()
+        # The holder takes no notice of a request to end.
+        if self._pid() != processes.living(self._recorded("holder")):
+            super()._end_process()
         if containers := self._containers():
             containers.remove()
             self._note(containers=None)
@@ -200,7 +209,8 @@ class ProgramInstance(Instance):
             raise self._refusal(f"its command did not read from eth0 within {START_TIMEOUT_S} s; {advice}")
         if _holds_within(SETTLE_S, has_ended):
             _holds_within(5, lambda: child.returncode is not None)
-            raise self._refusal(f"its command {_ending(child)}")
+            advice = "" if child.returncode else ", and must stay in the foreground"
+            raise self._refusal(f"its command {_ending(child)}{advice}")
         for member in self._members(pid):
             processes.enlarge_buffers(member)
 
