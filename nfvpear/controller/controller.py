@@ -1,7 +1,6 @@
 """What an operator can ask of the controller, from any thread. The REST routes are a thin layer over this."""
 
-import time
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 
 from nfvpear.controller.connection_drains import ConnectionDrains
 from nfvpear.controller.fleet import Fleet
@@ -10,10 +9,23 @@ from nfvpear.controller.operations import Operations
 from nfvpear.controller.views import Json, Views
 from nfvpear.errors import InputError, NfvpearError, Problem
 from nfvpear.files.typed import build, build_chain
+from nfvpear.model.fields import Name, Strict, to_plain
 from nfvpear.model.placement import Placement
+from nfvpear.model.scenario import Chain
 
 MOST_INTERRUPTIONS = 20
-LOOK_EVERY_S = 0.1
+
+
+@dataclass(frozen=True)
+class Requests(Strict):
+    """They are planned in this order."""
+
+    remove: tuple[Name, ...] = ()
+    """The ids of chains."""
+    chains: tuple[Chain, ...] = ()
+    """To add or to replace."""
+    drain: tuple[Name, ...] = ()
+    """The names of N-PoPs."""
 
 
 class Controller:
@@ -41,15 +53,23 @@ class Controller:
         self.loop.call(lambda: self._operations.remove_chain(chain_id))
         self._await_clearing()
 
-    def set_drained(self, npop: str, is_drained: bool) -> Json:
+    def set_drained(self, npop: str, is_drained: bool) -> None:
         self.loop.call(lambda: self._operations.set_drained(npop, is_drained))
-        while is_drained and any(instance.npop == npop for instance in self._drains.instances()):
-            time.sleep(LOOK_EVERY_S)
+
+    def has_old_connections(self, npop: str) -> bool:
+        return any(instance.npop == npop for instance in self._drains.instances())
+
+    def confirm_drained(self, npop: str, is_drained: bool) -> Json:
         self._await_clearing()
         is_reachable = npop not in self._operations.state.outages.npops
         if is_drained and is_reachable and not self.loop.call(lambda: self._is_clear(npop)):
             raise NfvpearError(f"N-PoP {npop} carries no chain any more, but is not yet known to be empty")
         return {"name": npop, "drained": is_drained}
+
+    def dry_run(self, body: object) -> Json:
+        asked = build(Requests, body)
+        chains = [build_chain(to_plain(chain), self._scenario) for chain in asked.chains]
+        return asdict(self.loop.call(lambda: self._operations.dry_run(asked.remove, chains, asked.drain)))
 
     def replan(self, dry_run: bool) -> Json:
         done = self.loop.call(lambda: self._operations.replan(dry_run))

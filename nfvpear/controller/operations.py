@@ -33,6 +33,12 @@ class Replanned:
     obstacle: str | None
 
 
+@dataclass(frozen=True)
+class DryRun:
+    changes: list[Change]
+    refusals: list[str]
+
+
 class Operations:
     def __init__(self, planning: Planning, reconciler: Reconciler, scaler: Scaler) -> None:
         self.planning, self.reconciler, self._scaler = planning, reconciler, scaler
@@ -76,25 +82,34 @@ class Operations:
         self._scaler.room_may_have_appeared()
 
     def set_drained(self, npop: str, is_drained: bool) -> None:
-        state, planning = self.state, self.planning
-        if npop not in planning.scenario.npop_named:
-            raise NotFound(f"there is no N-PoP named {npop!r}")
-        if (npop in state.drained) == is_drained:
-            return
-        after = replace(state, drained=tuple(sorted(set(state.drained) ^ {npop})))
-        if is_drained:
-            after = planning.sparing(state, planning.replan(after, hurry=True), f"cannot drain {npop}")
-            self._request(after, "drain", f"N-PoP {npop} was drained")
-        else:
-            after = self._with_waiting_admitted(after)
-            self.reconciler.apply(Proposal(after, "undrain", f"N-PoP {npop} is back in use"), "request", True)
+        if (after := self._with_drained(self.state, npop, is_drained)) is not self.state:
+            kind, news = ("drain", "was drained") if is_drained else ("undrain", "is back in use")
+            self.reconciler.apply(Proposal(after, kind, f"N-PoP {npop} {news}"), "request", not is_drained)
+
+    def dry_run(self, remove: Collection[str], chains: Collection[Chain], drain: Collection[str]) -> DryRun:
+        """What those requests would do, one after the other."""
+        state, refused = self.state, []
+        for chain_id in remove:
+            state.existing(chain_id)
+            state = state.without_chain(chain_id).without_route(chain_id)
+        requests: list[Callable[[State], State]] = [partial(self.planning.admit, chain=c) for c in chains]
+        requests += [partial(self._with_drained, npop=npop, is_drained=True) for npop in drain]
+        for request in requests:
+            try:
+                state = request(state)
+            except Conflict as refusal:
+                refused.append(str(refusal))
+        plan = self.reconciler.preview(state)
+        return DryRun(self._changes(plan.stages[-1]), refused + [plan.obstacle] if plan.obstacle else refused)
 
     def replan(self, dry_run: bool) -> Replanned:
         state, planning = self.state, self.planning
         plan = self.reconciler.preview(planning.sparing(state, planning.replan(state), "cannot re-plan"))
         after = plan.stages[-1]
-        changes = diff(state.placement, after.placement)
-        worthwhile = is_worthwhile(changes, planning.scenario.control.min_changes)
+        changes = self._changes(after)
+        worthwhile = is_worthwhile(
+            diff(state.placement, after.placement), planning.scenario.control.min_changes
+        )
         if applied := worthwhile and not dry_run:
             self._request(after, "replan", "a re-plan was requested")
         return Replanned(applied, worthwhile, changes, after.placement, len(plan.stages), plan.obstacle)
@@ -161,6 +176,19 @@ class Operations:
                 if error.npop in shunned:
                     raise
                 shunned.add(error.npop)
+
+    def _changes(self, after: State) -> list[Change]:
+        return diff(self.state.placement, after.placement) + self.planning.fates(self.state, after)
+
+    def _with_drained(self, state: State, npop: str, is_drained: bool) -> State:
+        if npop not in self.planning.scenario.npop_named:
+            raise NotFound(f"there is no N-PoP named {npop!r}")
+        if (npop in state.drained) == is_drained:
+            return state
+        after = replace(state, drained=tuple(sorted(set(state.drained) ^ {npop})))
+        if not is_drained:
+            return self._with_waiting_admitted(after)
+        return self.planning.sparing(state, self.planning.replan(after, hurry=True), f"cannot drain {npop}")
 
     def _with_waiting_admitted(
         self, state: State, time_limit: float = HEALING_TIME_LIMIT_S, shunned: Collection[str] = ()

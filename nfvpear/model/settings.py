@@ -55,7 +55,7 @@ class Control(Strict):
     """It may name code, so no request without the token may ever set it."""
     forecast: Forecast | None = None
     connection_drain_s: Annotated[NonNegative, Field(le=3600)] | None = None
-    """How long old connections may go on at an instance whose state can't move. None is the default time."""
+    """How long old connections may go on at an instance whose state can't move; by default 30 s."""
 
 
 @dataclass(frozen=True)

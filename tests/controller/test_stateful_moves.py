@@ -66,10 +66,9 @@ def test_a_failed_transfer_is_undone(start):
 def test_a_dry_run_says_what_will_be_reset_and_changes_nothing(start):
     rig = start(npops=npops(2), functions=NAT, chains=[WEB], control={"connection_drain_s": 45})
     before, elsewhere = rig.layout(), WEB | {"pin": {"npops": ["p2"]}}
-    for answer in (
-        rig.http.post("/v1/npops/p1/drain?dry_run=true"),
-        rig.http.put("/v1/chains/web?dry_run=true", json=elsewhere),
-    ):
+    assert rig.http.post("/v1/npops/p1/drain?dry_run=true").status_code == 422
+    for requests in ({"drain": ["p1"]}, {"chains": [elsewhere]}):
+        answer = rig.http.post("/v1/dry-run", json=requests)
         (reset,) = (change for change in answer.json()["changes"] if change["action"] == "reset")
         assert (reset["subject"], reset["detail"].endswith("are reset after 45 s")) == ("web", True)
     assert rig.layout() == before

@@ -8,7 +8,7 @@ from typing import Literal
 
 from nfvpear.api.client.client import Client, Json
 from nfvpear.api.client.connection import Unanswered
-from nfvpear.errors import Conflict, NfvpearError, NotFound
+from nfvpear.errors import Conflict, InputError, NfvpearError, NotFound
 from nfvpear.model.fields import to_plain
 from nfvpear.model.scenario import Chain, Scenario
 
@@ -61,6 +61,17 @@ def differences(old: Json, new: Json) -> Iterator[str]:
                 json.dumps(side[key], ensure_ascii=False) if key in side else "none" for side in (old, new)
             )
             yield f"{key}: {was} => {now}"
+
+
+def resets_by(client: Client, tasks: list[Task]) -> list[Json]:
+    """The `reset` changes that they would cause. A controller of release 0.1 can't tell."""
+    removed = [task.id for task in tasks if task.action == "remove"]
+    chains = [to_plain(task.chain) for task in tasks if task.action != "remove"]
+    with contextlib.suppress(NotFound, InputError):
+        return [
+            change for change in client.dry_run(removed, chains)["changes"] if change["action"] == "reset"
+        ]
+    return []
 
 
 def carry_out(client: Client, tasks: list[Task]) -> None:

@@ -1,7 +1,7 @@
 """One method for each REST route."""
 
 import os
-from collections.abc import Generator, Mapping
+from collections.abc import Generator, Mapping, Sequence
 from typing import Any, Self, TypeVar
 from urllib.parse import quote
 
@@ -82,6 +82,13 @@ class Client:
     def replan(self, dry_run: bool = False) -> Json:
         """Re-optimises now. With `dry_run`, only shows the changes."""
         return self._call(dict, "POST", "/v1/replan", dry_run="true" if dry_run else None)
+
+    def dry_run(
+        self, remove: Sequence[str] = (), chains: Sequence[Mapping[str, Any]] = (), drain: Sequence[str] = ()
+    ) -> Json:
+        """The `changes` that those requests would make, in that order, and their `refusals`."""
+        requests = {"remove": [*remove], "chains": [*map(dict, chains)], "drain": [*drain]}
+        return self._call(dict, "POST", "/v1/dry-run", requests)
 
     def drain(self, npop: str) -> Json:
         """Returns when the N-PoP is empty. Raises Conflict when its chains fit nowhere else."""

@@ -102,6 +102,13 @@ class Replan(_Answer):
 
 
 @dataclass(frozen=True)
+class DryRun(_Answer):
+    changes: list[Change]
+    refusals: list[str]
+    """Why some of the requests would get 409."""
+
+
+@dataclass(frozen=True)
 class Drain(_Answer):
     name: str
     drained: bool

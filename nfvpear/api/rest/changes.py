@@ -13,7 +13,7 @@ from nfvpear.api.rest import answers
 from nfvpear.api.rest.openapi import operation
 from nfvpear.api.rest.parameters import Body, ChainId, DryRun, NPopName, refuse_misplaced_dry_run
 from nfvpear.api.rest.reads import NO_CHAIN
-from nfvpear.controller.controller import Controller
+from nfvpear.controller.controller import Controller, Requests
 from nfvpear.model.placement import Placement
 from nfvpear.model.scenario import Chain
 
@@ -25,6 +25,8 @@ NOT_RUN = FAILED | {
     409: "The checker finds faults, a running chain is left out, or no order of work avoids loss."
 }
 NOT_DRAINED = EVICTS | {404: "There is no N-PoP with that name."}
+NOT_TRIED = FAILED | {404: "There is no such chain to remove, or N-PoP to drain."}
+LOOK_EVERY_S = 0.1
 
 
 def add_routes(api: FastAPI, controller: Controller) -> None:
@@ -65,6 +67,11 @@ def add_routes(api: FastAPI, controller: Controller) -> None:
         await refuse_misplaced_dry_run(request)
         return JSONResponse(await change(controller.replan, dry_run))
 
+    @api.post("/v1/dry-run", **operation("Try requests", "placement", answers.DryRun, NOT_TRIED, Requests))
+    async def try_requests(body: Body) -> Response:
+        """Shows what they would change, and which connections they would reset. Changes nothing."""
+        return JSONResponse(await change(controller.dry_run, body))
+
     @api.put("/v1/placement", **operation("Run a placement", "placement", Placement, NOT_RUN, Placement))
     async def run_placement(body: Body) -> Response:
         """As it is, and without loss. An instance that changes its N-PoP or size gets a new id."""
@@ -75,11 +82,15 @@ def add_routes(api: FastAPI, controller: Controller) -> None:
     )
     async def drain(name: NPopName) -> Response:
         """Answers when the N-PoP is empty."""
-        return JSONResponse(await change(controller.set_drained, name, True))
+        await change(controller.set_drained, name, True)
+        while controller.has_old_connections(name):
+            await asyncio.sleep(LOOK_EVERY_S)
+        return JSONResponse(await change(controller.confirm_drained, name, True))
 
     @api.delete(
         "/v1/npops/{name}/drain", **operation("Undo a drain", "placement", answers.Drain, NOT_DRAINED)
     )
     async def undrain(name: NPopName) -> Response:
         """Puts the N-PoP back in use. Running chains stay where they are."""
-        return JSONResponse(await change(controller.set_drained, name, False))
+        await change(controller.set_drained, name, False)
+        return JSONResponse(await change(controller.confirm_drained, name, False))

@@ -3,6 +3,7 @@
 from typing import Any
 
 from nfvpear.api.rest import answers
+from nfvpear.controller.controller import Requests
 from nfvpear.model.scenario import Chain, Scenario
 from nfvpear.network.steering.packets import Packet
 from nfvpear.network.steering.trace import Trace
@@ -61,6 +62,13 @@ EXAMPLE_OF: dict[type, dict[str, Any]] = {
         "changes": [],
         "stages": 1,
         "placement": {**_PLACEMENT, "instances": [_INSTANCE]},
+    },
+    Requests: {"drain": ["p2"]},
+    answers.DryRun: {
+        "changes": [
+            {"action": "transfer", "subject": "web", "detail": "its connections move from nat-1 to nat-2"}
+        ],
+        "refusals": [],
     },
     answers.Drain: {"name": "p2", "drained": True},
     answers.Log: {"id": "firewall-1", "text": "started\n", "end": 8},

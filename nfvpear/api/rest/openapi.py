@@ -8,6 +8,7 @@ from fastapi.openapi.utils import get_openapi
 
 from nfvpear.api.rest import answers
 from nfvpear.api.rest.examples import ERROR_EXAMPLE_OF, EXAMPLE_OF
+from nfvpear.controller.controller import Requests
 from nfvpear.controller.views import Json
 from nfvpear.files.schema import json_schema
 from nfvpear.files.typed import adapter
@@ -15,7 +16,7 @@ from nfvpear.model.scenario import Chain, Scenario
 from nfvpear.network.steering.packets import Packet
 
 SCHEMAS = "#/components/schemas/"
-READ_LENIENTLY = (Scenario, Chain, Packet)
+READ_LENIENTLY = (Scenario, Chain, Packet, Requests)
 """As files are: a number may be in quotes."""
 OVERVIEW = """Places, steers and scales chains of network functions.
 

@@ -23,6 +23,13 @@ async def refuse_misplaced_dry_run(request: Request) -> None:
         raise InputError(problems=[Problem(("dry_run",), "belongs in the URL, as ?dry_run=true")])
 
 
+async def refuse_dry_run(request: Request) -> None:
+    """The same, for the changes that have no such parameter."""
+    is_change = request.method != "GET" and request.url.path not in ("/v1/replan", "/v1/dry-run")
+    if is_change and any(near_miss(key, ["dry_run"], 0.6) for key in request.query_params):
+        raise InputError(problems=[Problem(("dry_run",), "this route has none; use POST /v1/dry-run")])
+
+
 Body = Annotated[Any, Depends(_json_body)]
 ChainId = Annotated[str, Path(description="The chain's id.", examples=["web"])]
 NPopName = Annotated[str, Path(description="The N-PoP's name.", examples=["p2"])]

@@ -3,7 +3,7 @@
 from functools import cache, partial
 from pathlib import Path
 
-from fastapi import FastAPI, Request
+from fastapi import Depends, FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import FileResponse, JSONResponse
 from starlette.exceptions import HTTPException
@@ -11,6 +11,7 @@ from starlette.routing import Match
 
 from nfvpear.api import dashboard
 from nfvpear.api.rest import changes, instances, openapi, reads
+from nfvpear.api.rest.parameters import refuse_dry_run
 from nfvpear.controller.controller import Controller
 from nfvpear.controller.views import Json
 from nfvpear.errors import Conflict, InputError, NfvpearError, NotFound, Problem
@@ -28,7 +29,7 @@ MEDIA_TYPE_OF = {".html": "text/html", ".css": "text/css", ".js": "text/javascri
 
 
 def build_api(controller: Controller) -> FastAPI:
-    api = FastAPI(openapi_url=None)
+    api = FastAPI(openapi_url=None, dependencies=[Depends(refuse_dry_run)])
     for kind, status in STATUS_OF.items():
         api.add_exception_handler(kind, partial(_error, status))
     api.add_exception_handler(HTTPException, _no_route)

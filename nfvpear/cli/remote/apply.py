@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from nfvpear import bundled
 from nfvpear.cli import remote
-from nfvpear.cli.remote.output import say
+from nfvpear.cli.remote.output import print_changes, say
 from nfvpear.cli.terminal import printable
 
 if TYPE_CHECKING:
@@ -31,9 +31,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from nfvpear.api.client.applying import carry_out, tasks_for
+    from nfvpear.api.client.applying import carry_out, resets_by, tasks_for
     from nfvpear.api.client.wishes import read_wishes
     from nfvpear.files.typed import build_scenario
+    from nfvpear.model.builtins import is_stateful
 
     # With --json the words still help whoever is asked, but stay out of the data.
     words_go_to = sys.stderr if remote.wants_json(args) else sys.stdout
@@ -42,8 +43,11 @@ def run(args: argparse.Namespace) -> int:
         running = build_scenario(client.scenario())
         chains, notes = read_wishes(bundled.scenario_path(args.file), running)
         tasks = tasks_for(running, {chain["id"]: chain["status"] for chain in client.chains()}, chains)
+        has_state = any(map(is_stateful, running.functions))
+        resets = resets_by(client, tasks) if tasks and has_state and (args.dry_run or not args.yes) else []
         with contextlib.redirect_stdout(words_go_to):
             _print_difference(tasks, notes)
+            print_changes(resets, "! ")
             if tasks and not args.dry_run:
                 try:
                     if args.yes or _is_agreed():
@@ -52,7 +56,7 @@ def run(args: argparse.Namespace) -> int:
                     _print_outcome(tasks)
     if remote.wants_json(args):
         report = {"dry_run": args.dry_run, "notes": notes, "chains": [task.to_dict() for task in tasks]}
-        remote.print_json(report)
+        remote.print_json(report | ({"resets": resets} if resets else {}))
     outcomes = {task.outcome for task in tasks} - {"done"}
     return 0 if args.dry_run or not outcomes else remote.DOES_NOT_FIT if outcomes == {"refused"} else 1
 
