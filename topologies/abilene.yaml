@@ -1,7 +1,20 @@
-# The Abilene backbone's 12 nodes and 15 links, from SNDlib (Orlowski, Pióro, Tomaszewski, Wessäly),
+# The Abilene backbone's 12 nodes, their places and 15 links, from SNDlib (Orlowski, Pióro, Tomaszewski, Wessäly),
 # with distances from TopoHub at 200 km a millisecond. Bandwidths, hosts, N-PoPs and chains are ours.
 format: 1
 switches: [atlm5, atla, chin, dnvr, hstn, ipls, kscy, losa, nycm, snva, sttl, wash]
+coordinates:
+  atlm5: {lat: 33.75, lon: -84.38}
+  atla: {lat: 34.5, lon: -85.5}
+  chin: {lat: 41.83, lon: -87.62}
+  dnvr: {lat: 40.75, lon: -105.0}
+  hstn: {lat: 29.77, lon: -95.52}
+  ipls: {lat: 39.78, lon: -86.16}
+  kscy: {lat: 38.96, lon: -96.6}
+  losa: {lat: 34.05, lon: -118.25}
+  nycm: {lat: 40.78, lon: -73.97}
+  snva: {lat: 37.39, lon: -122.03}
+  sttl: {lat: 47.6, lon: -122.3}
+  wash: {lat: 38.9, lon: -77.03}
 links:
   - {between: [atlm5, atla], bandwidth_mbps: 10000, delay_ms: 0.7}
   - {between: [atla, hstn], bandwidth_mbps: 10000, delay_ms: 5.4}

@@ -1,6 +1,7 @@
 """Loads scenarios and placements from files."""
 
 import os
+import shlex
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -47,7 +48,18 @@ def load_scenario(path: str | os.PathLike[str]) -> Scenario:
     if file.name == file.stem == str(file) and not os.path.exists(file):
         names = ", ".join(bundled.scenario_names())
         raise InputError(f"{file}: No such file or directory; the bundled scenarios are {names}")
-    scenario = load(file, build_scenario)
+    try:
+        scenario = load(file, build_scenario)
+    except InputError:
+        # Late, since the importers use this module.
+        from nfvpear.files.importers.sources import importable_as
+
+        if not (kind := importable_as(str(file))):
+            raise
+        command = shlex.join(["nfvpear", "import", str(file), *["--run-script"] * ("Mininet" in kind)])
+        raise InputError(
+            f"{file}: is no scenario ({kind}); make one of it: {command} -o scenario.yaml"
+        ) from None
     return replace(scenario, functions=tuple(anchored(f, file.absolute().parent) for f in scenario.functions))
 
 

@@ -6,12 +6,50 @@ from typing import Annotated
 
 from pydantic import Field
 
-from nfvpear.model.fields import Address, Address6, Mac, Name, NonNegative, Positive, Strict, SwitchPort
+from nfvpear.model.fields import (
+    Address,
+    Address6,
+    Mac,
+    Name,
+    NonNegative,
+    Number,
+    Positive,
+    Strict,
+    SwitchPort,
+)
 
 Arc = tuple[str, str]
 """One direction of a link."""
 Resources = Mapping[Name, NonNegative]
 """Amounts of what an N-PoP has besides cpu, such as memory."""
+
+
+@dataclass(frozen=True)
+class Position(Strict):
+    lat: Annotated[Number, Field(ge=-90, le=90)] | None = None
+    """Degrees north."""
+    lon: Annotated[Number, Field(ge=-360, le=360)] | None = None
+    """Degrees east."""
+    x: Annotated[Number, Field(ge=-1e30, le=1e30)] | None = None
+    """To the right, in any unit. With `y`, in place of `lat` and `lon`."""
+    y: Annotated[Number, Field(ge=-1e30, le=1e30)] | None = None
+    """Upward, in the unit of `x`."""
+
+    def __post_init__(self) -> None:
+        if {key for key, value in vars(self).items() if value is not None} not in (
+            {"lat", "lon"},
+            {"x", "y"},
+        ):
+            raise ValueError("needs either 'lat' and 'lon', or 'x' and 'y'")
+
+    @property
+    def on_earth(self) -> bool:
+        return self.lat is not None
+
+    @property
+    def point(self) -> tuple[float, float]:
+        """East and north, or right and up."""
+        return self.lon or self.x or 0, self.lat or self.y or 0
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from pydantic import Field
 from nfvpear.model.chain import Branch, Chain, Match, Pin, Step, Steps
 from nfvpear.model.fields import FORMAT, Name, Strict, Version, readers, to_plain
 from nfvpear.model.function import DelayPiece, Function, Size
-from nfvpear.model.network import Arc, Host, Link, NPop, Resources, SshLogin
+from nfvpear.model.network import Arc, Host, Link, NPop, Position, Resources, SshLogin
 from nfvpear.model.settings import Constraints, Control, Forecast, Prices, Weights
 from nfvpear.model.shape import Shape, shape_of
 from nfvpear.model.tolerance import SLACK
@@ -33,6 +33,7 @@ __all__ = [
     "Match",
     "NPop",
     "Pin",
+    "Position",
     "Prices",
     "Resources",
     "Scenario",
@@ -60,6 +61,8 @@ class Scenario(Strict):
     control: Control = field(default_factory=Control)
     prices: Prices | None = None
     constraints: Constraints | None = None
+    coordinates: Mapping[Name, Position] | None = field(default=None, hash=False)
+    """Where to draw each switch, by name. Planning ignores it."""
 
     @cached_property
     def host_named(self) -> Mapping[str, Host]:
@@ -109,8 +112,8 @@ class Scenario(Strict):
     def graph(self) -> "networkx.Graph":
         """A new undirected graph of the switches, which the caller may change.
 
-        A node has the names of its `hosts` and `npops`, and the `cpu` of those N-PoPs in all.
-        An edge has `bandwidth_mbps` and `delay_ms`.
+        A node has the names of its `hosts` and `npops`, and the `cpu` of those N-PoPs in all. One with
+        coordinates has `pos`, as networkx draws it. An edge has `bandwidth_mbps` and `delay_ms`.
         """
         import networkx
 
@@ -121,6 +124,8 @@ class Scenario(Strict):
         for npop in self.npops:
             graph.nodes[npop.switch]["npops"].append(npop.name)
             graph.nodes[npop.switch]["cpu"] += npop.cpu
+        for switch, position in (self.coordinates or {}).items():
+            graph.nodes[switch]["pos"] = position.point
         for link in self.links:
             graph.add_edge(*link.between, bandwidth_mbps=link.bandwidth_mbps, delay_ms=link.delay_ms)
         return graph

@@ -58,18 +58,18 @@ COLUMNS = {
     "symmetric": ("bidirectional",),
     "priority": ("prio",),
 }
-_HEADINGS = COLUMNS | _NUMBERED
+HEADINGS = COLUMNS | _NUMBERED
 _REQUIRED = ("from", "to")
 _BETWEEN = re.compile(r"-{1,3}>|=>|[>→;|+]|(?<![0-9]),|,(?![0-9])| [-/] ")
 _WITH_CPU = re.compile(r"(.+?) ?(?:[:=] ?([0-9][0-9.,]*)|\( ?([0-9][0-9.,]*) ?\))")
 
 
 def is_chain_table(text: str) -> bool:
-    return len(set(find_header(text, _HEADINGS, _REQUIRED)[2]) & set(_HEADINGS)) >= 2
+    return len(set(find_header(text, HEADINGS, _REQUIRED)[2]) & set(HEADINGS)) >= 2
 
 
 def read_chain_table(draft: Draft, source: Source) -> None:
-    table = parse_table(source.text, source.origin, _HEADINGS, _REQUIRED, others=True)
+    table = parse_table(source.text, source.origin, HEADINGS, _REQUIRED, others=True)
     _check_columns(draft, table)
     require_network(draft, source.origin)
     if not table.rows:
@@ -86,7 +86,7 @@ def read_chain_table(draft: Draft, source: Source) -> None:
 
 def _check_columns(draft: Draft, table: Table) -> None:
     column_of = {spelling: name for name, others in COLUMNS.items() for spelling in (*others, name)}
-    for heading in (name for name in table.columns if name not in _HEADINGS):
+    for heading in (name for name in table.columns if name not in HEADINGS):
         if meant := near_miss(heading, column_of, 0.75):
             raise InputError(
                 f"{table.place}: {heading!r:.60} is no known column (did you mean {column_of[meant]!r}?)"

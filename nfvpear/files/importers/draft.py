@@ -2,14 +2,16 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from nfvpear.errors import InputError
+from nfvpear.files.importers.attributes import parse_mapped
 from nfvpear.files.loading import located
 from nfvpear.files.yaml_text import lines_of
+from nfvpear.model.spelling import suggestion
 
 NOUNS = {
     "switches": "switch",
@@ -38,6 +40,7 @@ class Choices:
     encoding: str | None = None
     run_script: bool = False
     topo: str | None = None
+    map: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -84,6 +87,34 @@ class Entry:
             self.keys[key] = value
 
 
+class Demand(NamedTuple):
+    place: str
+    start: str
+    end: str
+    size: float
+
+    @staticmethod
+    def between(place: str, start: str, end: str, size: float, name_of: Mapping[str, str]) -> "Demand":
+        """`name_of` gives each node's switch."""
+        for node in (start, end):
+            if node not in name_of:
+                hint = "" if node.isdigit() else suggestion(node, name_of)
+                raise InputError(f"{place}: the demand from {start} to {end} names no node{hint}")
+        if size < 0:
+            raise InputError(f"{place}: the demand from {start} to {end} is negative")
+        return Demand(place, name_of[start], name_of[end], size)
+
+
+class Matrix(NamedTuple):
+    """One source's demands."""
+
+    origin: str
+    demands: list[Demand]
+    has_unit: bool = False
+    alone: bool = False
+    """Whether the source has no links."""
+
+
 class Draft:
     def __init__(self, choices: Choices) -> None:
         self.choices = choices
@@ -94,8 +125,14 @@ class Draft:
         """The ids in the prototype's catalogue."""
         self.undescribed: list[str] = []
         """Functions that chains name, and no catalogue has."""
-        self.demands: list[tuple[str, str, str, float]] = []
-        """The source, the two switches and the Mbit/s of each that is to be a chain."""
+        self.matrices: list[Matrix] = []
+        self.numbered: dict[str, str] = {}
+        """The switch of each node of a Repetita graph, by its number."""
+        self.mapped = [parse_mapped(text) for text in choices.map]
+        self.attributes: dict[str, dict[str, str]] = {"nodes": {}, "links": {}}
+        """The attributes that graphs have: each one's spelling, by its folded name."""
+        self.unread: defaultdict[str, list[str]] = defaultdict(list)
+        """Those that nothing read, by whose they are."""
         self.servers: dict[str, dict[str, Any]] = {}
         """The keys that an N-PoP at a switch would have, where a source tells."""
         self.added: defaultdict[str, list[str]] = defaultdict(list)

@@ -2,12 +2,14 @@
 
 import html
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from nfvpear.errors import InputError
+from nfvpear.files.importers.attributes import Item
 from nfvpear.files.importers.draft import Draft, Source, refuse_repeat
-from nfvpear.files.importers.graph import Graph, Item, add_graph
+from nfvpear.files.importers.graph import Graph, add_graph
 from nfvpear.files.limits import DEEPEST, MOST_VALUES, too_deep, too_many
 from nfvpear.files.text import refuse_unreadable
 from nfvpear.model.spelling import near_miss, suggestion
@@ -20,6 +22,7 @@ class _Pair(NamedTuple):
     key: str
     value: "str | list[_Pair]"
     line: int
+    typed: str
 
 
 def is_gml(text: str) -> bool:
@@ -32,25 +35,39 @@ def read_gml(draft: Draft, source: Source) -> None:
         raise InputError(f"{source.origin}: holds {len(graphs)} graphs, not one")
     graph = Graph()
     items_of = {"node": graph.nodes, "edge": graph.edges}
-    for key, value, line in graphs[0]:
-        if isinstance(value, str):
+    for key, value, line, typed in graphs[0]:
+        if key in ("directed", "multigraph"):
             graph.directed |= (key, value) == ("directed", "1")
-        elif key in items_of:
+        elif isinstance(value, list) and key in items_of:
             items_of[key].append(_item(source, value, line))
-        elif near_miss(key, items_of, 0.75):
+        elif isinstance(value, list) and near_miss(key, items_of, 0.75):
             raise InputError(f"{source.at(line)}: {key!r} is no known key{suggestion(key, items_of)}")
+        else:
+            graph.about.append(typed)
     add_graph(draft, source.origin, graph)
 
 
 def _item(source: Source, pairs: list[_Pair], line: int) -> Item:
     item, seen = Item(source.at(line)), dict[str, str]()
-    for key, value, line in pairs:
+    values: defaultdict[str, list[str]] = defaultdict(list)
+    for key, value, line, typed in pairs:
         if key in ("source", "target", "label", "latitude", "longitude", "linkspeedraw"):
             refuse_repeat(seen, key, source.at(line))
         if key == "label" and isinstance(value, str):
             refuse_unreadable(value, source.origin, line)
-        if isinstance(value, str):
-            item.set(key, value)
+        if isinstance(value, list):
+            for inner in value:
+                item.set(f"{typed}.{inner.typed}", inner.value if isinstance(inner.value, str) else "[...]")
+        elif value != "_networkx_list_start":
+            values[typed].append(value)
+    # networkx writes a list, such as a position, by repeating its key.
+    for typed, texts in values.items():
+        item.set(
+            typed,
+            texts[-1]
+            if typed.lower() == "id"
+            else "; ".join(dict.fromkeys(texts) if typed != "pos" else texts),
+        )
     return item
 
 
@@ -67,16 +84,16 @@ def _parse(source: Source) -> list[_Pair]:
             raise InputError(f"{source.at(line)}: not GML: expected a key and its value, at {key!r:.40}")
         if value != "[":
             text = re.sub(r"&#?\w{1,8};", lambda entity: html.unescape(entity[0]), value.strip('"'))
-            pairs.append(_Pair(key.lower(), text, line))
+            pairs.append(_Pair(key.lower(), text, line, key))
         elif len(around) < DEEPEST:
             around.append(pairs)
             inner: list[_Pair] = []
-            pairs.append(_Pair(key.lower(), inner, line))
+            pairs.append(_Pair(key.lower(), inner, line, key))
             pairs = inner
         else:
             raise too_deep(source.at(line))
     if around:
-        key, _, line = around[-1][-1]
+        key, _, line, _ = around[-1][-1]
         raise InputError(f"{source.at(line)}: not GML: the '[' of {key} is never closed")
     return pairs
 

@@ -1,11 +1,8 @@
-"""A Mininet `Topo`: as an object, or from a script that is run to get it."""
+"""A Mininet `Topo`, as switches, links, hosts and N-PoPs."""
 
-import contextlib
 import logging
 import re
-import runpy
-import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from nfvpear.errors import InputError
@@ -14,7 +11,6 @@ from nfvpear.files.importers.result import finish
 from nfvpear.files.importers.scenario_source import name_functions, read_scenario
 from nfvpear.files.importers.units import parse_ms
 from nfvpear.model.scenario import Scenario
-from nfvpear.model.spelling import suggestion
 from nfvpear.model.wiring import FIRST_ADDRESS
 
 _USED_LINK_OPTIONS = ("node1", "node2", "port1", "port2", "cls", "key")
@@ -28,7 +24,7 @@ def from_mininet(topo: Any, **sections: Any) -> Scenario:
     """
     draft = Draft(Choices())
     read_scenario(draft, Source("from_mininet", ""), sections)
-    _add_topo(draft, type(topo).__name__, topo)
+    add_topo(draft, type(topo).__name__, topo)
     name_functions(draft)
     imported = finish(draft)
     for note in imported.notes:
@@ -40,45 +36,7 @@ def is_mininet_script(text: str) -> bool:
     return bool(re.search(r"^[ \t]*(from|import) mininet\b", text, re.MULTILINE))
 
 
-def read_mininet_script(draft: Draft, source: Source) -> None:
-    if not draft.choices.run_script:
-        raise InputError(
-            f"{source.origin}: is a Mininet script, and reading it runs it; add --run-script to allow that"
-        )
-    from mininet.util import splitArgs
-
-    name, positional, named = splitArgs(draft.choices.topo or "")
-    try:
-        # Standard output is for the scenario.
-        with contextlib.redirect_stdout(sys.stderr):
-            topo = _chosen(source, runpy.run_path(source.origin), name)(*positional, **named)
-        _add_topo(draft, source.origin, topo)
-    except InputError:
-        raise
-    except (Exception, SystemExit) as error:
-        raise InputError(f"{source.origin}: the script failed: {type(error).__name__}: {error}") from None
-
-
-def _chosen(source: Source, script: Mapping[str, Any], name: str) -> Callable[..., Any]:
-    """From the `topos` that `mn --custom` reads, or else from the script's own classes."""
-    from mininet.topo import Topo
-
-    classes = {
-        key: value for key, value in script.items() if isinstance(value, type) and issubclass(value, Topo)
-    }
-    offered: dict[str, Callable[..., Any]] = script.get("topos") or {
-        key: value for key, value in classes.items() if value.__module__ == script["__name__"]
-    }
-    if name in offered or (not name and len(offered) == 1):
-        return offered[name or next(iter(offered))]
-    if not offered:
-        raise InputError(f"{source.origin}: defines no Topo class and no 'topos'")
-    raise InputError(
-        f"{source.origin}: --topo must name one of {', '.join(offered)}{suggestion(name, offered)}"
-    )
-
-
-def _add_topo(draft: Draft, place: str, topo: Any) -> None:
+def add_topo(draft: Draft, place: str, topo: Any) -> None:
     for switch in topo.switches():
         draft.add("switches", place, switch)
     _add_datapath_ids(draft, place, topo)

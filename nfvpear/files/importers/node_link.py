@@ -1,18 +1,15 @@
 """TopoHub's topologies, by name or as files. They are in networkx's node-link JSON."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from nfvpear.errors import InputError
-from nfvpear.files.importers.chains import function_named
-from nfvpear.files.importers.defaults import FUNCTION, LINK_MBPS
-from nfvpear.files.importers.draft import Draft, Guess, Source
-from nfvpear.files.importers.graph import Graph, Item, add_graph
-from nfvpear.files.importers.units import rounded
+from nfvpear.files.importers.attributes import Item
+from nfvpear.files.importers.demands import roomy_mbps
+from nfvpear.files.importers.draft import Demand, Draft, Matrix, Source
+from nfvpear.files.importers.graph import Graph, add_graph
 from nfvpear.files.typed import build
 from nfvpear.model.fields import Flag, NonNegative
 
@@ -40,45 +37,21 @@ def topohub_files() -> dict[str, Path]:
 def read_node_link(draft: Draft, source: Source, data: Any) -> None:
     with source.locating():
         found = build(NodeLink, data)
-    demands = _chosen_demands(draft, source.origin, found.graph)
-    # TopoHub has no capacities, and links that the demands overflow would be a poor guess.
-    total = sum(mbps for _, _, mbps in demands)
-    link_mbps = max(LINK_MBPS, 10 ** math.ceil(math.log10(total or 1)))
+    demands = [(start, end, size) for start, row in found.graph.demands.items() for end, size in row.items()]
     nodes, edges = ([_item(source, row) for row in rows] for rows in (found.nodes, found.edges + found.links))
-    name_of = add_graph(draft, source.origin, Graph(nodes, edges, found.directed), link_mbps)
-    for start, end, mbps in demands:
-        if start not in name_of or end not in name_of:
-            raise InputError(f"{source.origin}: the demand from {start} to {end} names no node")
-        draft.demands.append((source.origin, name_of[start], name_of[end], mbps))
-
-
-def add_demands(draft: Draft) -> None:
-    """Once every catalogue is read."""
-    for number, (origin, start, end, mbps) in enumerate(draft.demands, 1):
-        typed = draft.choices.through or list(draft.sections["functions"])[:1] or [FUNCTION]
-        steps = [function_named(draft, name, "--through") for name in typed]
-        through = steps if draft.choices.through else Guess(steps, f"{steps[0]} (--through)")
-        keys = {"from": start, "to": end, "bandwidth_mbps": mbps, "through": through}
-        draft.add("chains", origin, draft.new_name(f"d{number}", "chains"), **keys)
-
-
-def _chosen_demands(draft: Draft, origin: str, about: About) -> list[tuple[str, str, float]]:
-    """The largest first."""
-    choices = draft.choices
-    demands = [(a, b, size) for a, row in about.demands.items() for b, size in row.items() if size and a != b]
-    demands.sort(key=lambda demand: -demand[2])
-    kept = demands[: choices.top] if choices.demands else []
-    if len(kept) < len(demands):
-        why = "the smallest (--top)" if kept else "which --demands turns into chains"
-        draft.left_out[f"{len(demands) - len(kept)} demands, {why}"].append(origin)
-    if kept and choices.demand_scale is None:
-        draft.read_as["demands have no unit, and are taken as Mbit/s (--demand-scale)"].append(origin)
-    return [(a, b, rounded(size * (choices.demand_scale or 1))) for a, b, size in kept]
+    about = [str(key) for key in data.get("graph") or () if key != "demands"]
+    # TopoHub, which gives each link's `dist`, has longitude and latitude in `pos`.
+    in_degrees = any("dist" in edge.attributes for edge in edges)
+    graph = Graph(nodes, edges, found.directed, in_degrees, about=about)
+    name_of = add_graph(draft, source.origin, graph, roomy_mbps(draft, (size for _, _, size in demands)))
+    draft.matrices.append(
+        Matrix(source.origin, [Demand.between(source.origin, *d, name_of) for d in demands])
+    )
 
 
 def _item(source: Source, row: Mapping[str, Any]) -> Item:
     item = Item(source.origin)
     for key, value in row.items():
-        if isinstance(value, str | int | float):
-            item.set(key, str(value))
+        if value is not None:
+            item.set(key, "; ".join(map(str, value)) if isinstance(value, list) else str(value))
     return item

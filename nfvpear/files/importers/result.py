@@ -1,5 +1,6 @@
 """Checks a finished draft as a scenario, and says what was guessed and left out."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -75,6 +76,9 @@ def _notes(draft: Draft) -> Iterator[str]:
     ):
         for remark, names in remarks.items():
             yield f"{heading} {remark}: {_some(list(dict.fromkeys(names)))}"
+    for whose, names in draft.unread.items():
+        if names:
+            yield f"left out: {', '.join(dict.fromkeys(names))} ({whose})"
 
 
 def _guesses(entry: Entry) -> Iterator[tuple[str, str]]:
@@ -95,3 +99,6 @@ def _warnings(scenario: Scenario) -> Iterator[str]:
         yield "note: no source describes a network; name a topology too"
     elif (parts := networkx.number_connected_components(graph)) > 1:
         yield f"note: the network is in {parts} parts that no link joins"
+    widest = max((link.bandwidth_mbps for link in scenario.links), default=math.inf)
+    if wide := [chain.id for chain in scenario.chains if chain.bandwidth_mbps > widest]:
+        yield f"note: chains that need more than the widest link has: {_some(wide)}"

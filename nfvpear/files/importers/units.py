@@ -10,11 +10,15 @@ _RATE = re.compile(r"(.*?[0-9.]) ?([kKmMgGtT])(?:bps|bit/s|bits?|b/s|b|BPS)?")
 _TIME = re.compile(r"(.*?[0-9.]) ?(s|ms|[uµμ]s)(?:ecs?)?", re.IGNORECASE)
 # In a range such as "1-20Gbps", the lower figure counts.
 _IN_LABEL = re.compile(
-    r"(?<![\w.])(?:(\d{1,2}) ?[x*] ?)?(\d+(?:\.\d+)?)(?: ?- ?[\d.]+)? ?"
+    r"(?<![\w.])(\d+(?:\.\d+)?)(?: ?- ?[\d.]+)? ?"
     r"(?:([kmgt])(?:bps|bit|b\b|b?e\b|\b)|bit/s|bps)",
     re.IGNORECASE,
 )
-_SONET = re.compile(r"\b(OC|STM)[- ]?(\d{1,3})c?(?:x(\d))?\b", re.IGNORECASE)
+_SONET = re.compile(r"\b(OC|STM)[- ]?(\d{1,3})c?\b", re.IGNORECASE)
+_COUNT = re.compile(
+    r"(?<![\w.-])(\d{1,2}) ?[x×*] ?(?=\d|OC|STM|[TE][13]|DS)|(?<=\w) ?[x×*] ?(\d{1,2})(?![\w.]| ?[kmgt])",
+    re.IGNORECASE,
+)
 _CARRIER_MBPS = {"T1": 1.544, "DS1": 1.544, "E1": 2.048, "E3": 34.368, "T3": 44.736, "DS3": 44.736}
 
 
@@ -38,14 +42,21 @@ def parse_ms(text: str, decimal_mark: str | None = ".") -> float:
     )
 
 
+def count_in_label(label: str) -> int:
+    """How many lines a label such as `4x10GE` or `STM-64x4` stands for."""
+    found = _COUNT.search(label[:200])
+    return int(found[1] or found[2]) or 1 if found else 1
+
+
 def mbps_in_label(label: str) -> float | None:
     """The speed that a map's legend gives in words, such as `45 Mbps DS-3`, `2x10Gb/s` or `OC-48`."""
-    if found := _IN_LABEL.search(label[:200]):
-        return _scaled(found[2], int(found[1] or 1) * _MBPS[(found[3] or "").lower()], ".")
-    if found := _SONET.search(label[:200]):
-        return _scaled(found[2], int(found[3] or 1) * (51.84 if found[1].upper() == "OC" else 155.52), ".")
-    words = label[:200].upper().replace("-", "").split()
-    return next((_CARRIER_MBPS[word] for word in words if word in _CARRIER_MBPS), None)
+    count, line = count_in_label(label), _COUNT.sub(" ", label[:200], count=1)
+    if found := _IN_LABEL.search(line):
+        return _scaled(found[1], count * _MBPS[(found[2] or "").lower()], ".")
+    if found := _SONET.search(line):
+        return _scaled(found[2], count * (51.84 if found[1].upper() == "OC" else 155.52), ".")
+    words = line.upper().replace("-", "").split()
+    return next((rounded(count * _CARRIER_MBPS[word]) for word in words if word in _CARRIER_MBPS), None)
 
 
 def rounded(value: float) -> float:

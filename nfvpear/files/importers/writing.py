@@ -15,6 +15,8 @@ def yaml_text(data: dict[str, Any]) -> str:
     for key, value in data.items():
         if isinstance(value, list) and value and isinstance(value[0], dict):
             lines += [f"{key}:", *(f"  - {_flow(row)}" for row in value)]
+        elif key == "coordinates" and value:
+            lines += [f"{key}:", *(f"  {_flow({name: at})[1:-1]}" for name, at in value.items())]
         else:
             lines.append(f"{key}: {_flow(value, width=100) if isinstance(value, list | dict) else value}")
     return "\n".join(lines) + "\n"
