@@ -20,9 +20,9 @@ GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 
 
 def by_coordinates(graph: nx.Graph, coordinates: Mapping[str, Position], gap: float) -> dict[str, complex]:
-    """Switches that are closer than `gap` move apart. Empty if too few have a place of their own."""
+    """Switches that are closer than `gap` move apart. Empty if too few have coordinates."""
     at = _projected({name: position for name, position in coordinates.items() if name in graph})
-    if len(set(at.values())) < max(2, len(graph) / 10):
+    if len(set(at.values())) < 2 or len(at) < len(graph) / 10:
         return {}
     _place_the_rest(graph, at)
     points = _scaled(np.array([at[name] for name in graph]), ROOM * gap)

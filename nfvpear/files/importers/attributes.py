@@ -34,6 +34,7 @@ _STEMS = {
     "x": ("x",),
     "y": ("y",),
 }
+_VAGUE = ("cap", "speed", "rate", "distance")
 OF_EDGES = ("bandwidth", "delay", "length")
 RESOURCE = "resources."
 
@@ -129,6 +130,10 @@ class Item:
         parsers = {"bandwidth": parse_mbps, "delay": parse_ms}
         found = self.attributes.keys() & names[key].keys()
         for name in found if len(found) < 2 else (name for name in names[key] if name in found):
+            # Such as `cpu "Xeon"` or `speed "fast"`, which describe and don't measure.
+            may_be_words = (key == "cpu" or name in _VAGUE) and len(names[key]) > 1
+            if may_be_words and self.attributes[name][0].isalpha():
+                continue
             if (value := self.number(name, parsers.get(key, parse_number))) is not None:
                 if value < 0 and key not in ("lat", "lon", "x", "y"):
                     raise InputError(
@@ -147,3 +152,14 @@ def unread(items: Iterable[Item]) -> Iterator[str]:
         typed |= item.typed
     for name, count in missed.items():
         yield f"{typed[name]:.60}" + (f" on {count}" if name in read else "")
+
+
+def without_unit(edges: Iterable[Item], key: str) -> list[str]:
+    """The attributes that were read as `key`, though neither their names nor their values have a unit."""
+    bare = (
+        edge.typed[name]
+        for edge in edges
+        for name in edge.read.intersection(_STEMS[key])
+        if edge.attributes[name][-1].isdigit()
+    )
+    return sorted(set(bare))

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from nfvpear.errors import InputError
-from nfvpear.files.importers.attributes import OF_EDGES, RESOURCE, Item, Names, names_of, unread
+from nfvpear.files.importers.attributes import OF_EDGES, RESOURCE, Item, Names, names_of, unread, without_unit
 from nfvpear.files.importers.defaults import LINK_DELAY_MS, LINK_MBPS
 from nfvpear.files.importers.draft import Draft, Guess, name_from, refuse_repeat
 from nfvpear.files.importers.positions import distance_km, positions_of
@@ -44,6 +44,12 @@ def add_graph(draft: Draft, origin: str, graph: Graph, link_mbps: float = LINK_M
     _add_coordinates(draft, origin, {name_of[key]: at for key, at in positions.items()})
     _add_servers(draft, graph.nodes, name_of, names)
     _add_links(draft, graph, name_of, positions, names, link_mbps)
+    for key, unit, other in (("bandwidth", "Mbit/s", "kbps"), ("delay", "ms", "us")):
+        if key not in graph.units and all(mapped.key != key for mapped in draft.mapped):
+            for name in without_unit(graph.edges, key):
+                draft.read_as[f"{name} is taken as {unit} (--map {key}={name}:{other} changes that)"].append(
+                    origin
+                )
     for kind, items in (("nodes", graph.nodes), ("links", graph.edges)):
         draft.attributes[kind] |= {name: typed for item in items for name, typed in item.typed.items()}
         draft.unread[f"attributes of {kind} in {origin}; --map reads one"] += unread(items)

@@ -1,5 +1,6 @@
 """Runs a Mininet script to learn its network, without letting it start one."""
 
+import logging
 import os
 import runpy
 import subprocess
@@ -17,6 +18,7 @@ from nfvpear.files.importers.draft import Draft, Source
 from nfvpear.files.importers.mininet_topo import add_topo
 from nfvpear.model.spelling import suggestion
 
+MOST_REPEATS = 8
 Offered = dict[str, Callable[..., Any]]
 
 
@@ -151,7 +153,7 @@ def _dry() -> Iterator[_Run]:
 
     This keeps an ordinary script from changing the machine, as by `mn -c`. It is no sandbox.
     """
-    from mininet import clean, cli, link, net, node
+    from mininet import clean, cli, link, log, net, node
 
     run = _Run()
     real_init, real_popen = net.Mininet.__init__, subprocess.Popen.__init__
@@ -185,6 +187,8 @@ def _dry() -> Iterator[_Run]:
     def system(command: Any) -> int:
         words = [command] if isinstance(command, str | bytes | os.PathLike) else command
         run.commands.append(repr(" ".join(map(os.fsdecode, words)))[:60])
+        if run.commands[-MOST_REPEATS:] == run.commands[-1:] * MOST_REPEATS:
+            raise RuntimeError(f"it waits for {run.commands[-1]}, and no command is run while importing")
         return 0
 
     def popen(self: Any, args: Any, *more: Any, **options: Any) -> None:
@@ -207,6 +211,7 @@ def _dry() -> Iterator[_Run]:
         (link.OVSLink, {"makeIntfPair": nothing}),
         (link.TCIntf, {"config": link.Intf.config}),
         (net, {"numCores": lambda: 1}),
+        (log.lg, {"filter": lambda record: record.levelno >= logging.WARNING}),
         (cli.CLI, {"__init__": stop}),
         (clean, {"cleanup": lambda: system("mn -c")}),
         (os, {"system": system}),

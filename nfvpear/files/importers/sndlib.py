@@ -32,7 +32,7 @@ _ROWS = {
 
 @dataclass
 class _Network:
-    graph: Graph = field(default_factory=lambda: Graph(in_degrees=True))
+    graph: Graph = field(default_factory=lambda: Graph(in_degrees=True, units={"bandwidth": 1}))
     links: list[tuple[Item, Sequence[str]]] = field(default_factory=list)
     """Each with the capacities of the modules that could be added to it."""
     demands: list[Item] = field(default_factory=list)

@@ -226,9 +226,14 @@ def _keys(data: object) -> set[str]:
 
 
 def _unrecognised(source: Source, what: str = "") -> InputError:
-    what = what or f"it starts {source.text.lstrip()[:40]!r}"
+    start = source.text.lstrip()[:40]
+    cause = (
+        f"format not recognised: {what}"
+        if what
+        else f"is in no format that is recognised; it starts {start!r}"
+    )
     return InputError(
-        f"{source.origin}: format not recognised: {what}, and is in no format that is recognised. Those are "
-        "GraphML, GML, node-link JSON, SNDlib, Repetita, VNF-OP, Mininet, the NFV-PEAR prototype's files, "
-        "an edge list, and a table of links or chains whose header has 'from' and 'to'."
+        f"{source.origin}: {cause}. `import` reads GraphML, GML, node-link JSON, SNDlib, Repetita, VNF-OP, "
+        "Mininet scripts, the NFV-PEAR prototype's files, edge lists, and tables of links or chains whose "
+        "header has 'from' and 'to'."
     )
