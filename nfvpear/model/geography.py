@@ -16,6 +16,8 @@ Points = NDArray[np.complex128]
 MOST_ROUNDS = 300
 ROOM = 1.3
 """Gaps between neighbours, so that hosts and N-PoPs fit between them."""
+WIDEST = 2.6
+"""Of the picture, over the side of a square grid that holds as many switches."""
 GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 
 
@@ -65,13 +67,23 @@ def _flat(points: Points) -> NDArray[np.float64]:
 
 
 def _scaled(points: Points, gap: float) -> Points:
-    """So that most switches have room, though not so large that a few far ones make the rest a dot."""
-    points = points - points.mean()
-    points /= max(np.ptp(points.real), np.ptp(points.imag))
-    distinct = _flat(np.unique(points))
-    nearest = KDTree(distinct).query(distinct, k=2)[0][:, 1]
+    """So that most switches have room. Where a few far ones would make the rest a dot, they come nearer."""
     side = gap * math.sqrt(len(points))
-    return points * float(np.clip(1.1 * gap / np.median(nearest), side, 2.6 * side))
+    points = (points - points.mean()) / max(np.ptp(points.real), np.ptp(points.imag))
+    for share in (0, 0.2, 0.4, 0.6):
+        evened = _evened(points.real, share) + 1j * _evened(points.imag, share)
+        distinct = _flat(np.unique(evened))
+        scale = 1.1 * gap / float(np.median(KDTree(distinct).query(distinct, k=2)[0][:, 1]))
+        if scale <= WIDEST * side:
+            break
+    return np.asarray(evened * np.clip(scale, side, WIDEST * side))
+
+
+def _evened(values: NDArray[np.float64], share: float) -> NDArray[np.float64]:
+    """That share of the way to even spacing, which keeps their order."""
+    distinct, ranks = np.unique(values, return_inverse=True)
+    even = np.linspace(distinct[0], distinct[-1], len(distinct))[ranks]
+    return np.asarray((1 - share) * values + share * even)
 
 
 def _spread(points: Points, gap: float) -> Points:

@@ -193,7 +193,8 @@ def _dry() -> Iterator[_Run]:
 
     def popen(self: Any, args: Any, *more: Any, **options: Any) -> None:
         system(args)
-        real_popen(self, ["true"], *more, **options | {"executable": None})
+        options.pop("executable", None)
+        real_popen(self, ["true"], *more, **options)
 
     switch = type("Switch", (node.Switch,), {"start": stop, "defaultDpid": default_dpid})
     replaced: list[tuple[Any, dict[str, Any]]] = [

@@ -16,7 +16,8 @@ _IN_LABEL = re.compile(
 )
 _SONET = re.compile(r"\b(OC|STM)[- ]?(\d{1,3})c?\b", re.IGNORECASE)
 _COUNT = re.compile(
-    r"(?<![\w.-])(\d{1,2}) ?[x×*] ?(?=\d|OC|STM|[TE][13]|DS)|(?<=\w)(?: [x×*] ?|[x×*])(\d{1,2})(?![\w.]| ?[kmgt])",
+    r"(?<![\w.-])(\d{1,2}) ?[x×*] ?(?=\d|OC|STM|[TE][13]|DS)"
+    r"|(?<=\w)(?: [x×*] ?|[x×*])(\d{1,2})(?![\w.]| ?[kmgt])",
     re.IGNORECASE,
 )
 _CARRIER_MBPS = {"T1": 1.544, "DS1": 1.544, "E1": 2.048, "E3": 34.368, "T3": 44.736, "DS3": 44.736}

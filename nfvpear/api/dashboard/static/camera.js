@@ -31,6 +31,7 @@ export class Camera {
     const scales = axes.map((axis) => this.#zoom * Math.min(axis.scale, MOST_STRETCH * least));
     return {
       unit: Math.sqrt(scales[0] * scales[1]),
+      frame: { width, height },
       project: (point) =>
         axes.map((axis, k) => axis.pixels / 2 + this.#shift[k] + (point[k] - axis.middle) * scales[k]),
     };

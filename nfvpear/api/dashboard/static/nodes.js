@@ -15,7 +15,7 @@ const TURNS = [0, 0.4, -0.4, 0.8, -0.8, 1.2, -1.2, 1.7, -1.7, 2.3, -2.3, Math.PI
 const ruler = document.createElement("canvas").getContext("2d");
 
 /** Each node as `{x, y, width, height, element}`, in a map for each kind. `chain` is the selected one. */
-export function placeNodes({ unit, project }, chain) {
+export function placeNodes({ unit, frame, project }, chain) {
   const { network } = state;
   ruler.font = `600 11px ${getComputedStyle(document.body).fontFamily}`;
   const ways = chain ? waysOf(chain) : [];
@@ -25,18 +25,21 @@ export function placeNodes({ unit, project }, chain) {
   const isClose = unit >= NAMED_NEIGHBOURS_PX[areFew ? "few" : "many"];
 
   const switches = new Map();
+  const named = [];
   for (const { name, at, state: condition } of network.switches) {
-    const node = pill(
-      "switch",
-      name,
-      unit >= NAMED_SWITCHES_PX || onRoute.has(name),
-      `switch ${name}: ${condition}`,
-    );
-    switches.set(name, settle(node, project(at), condition, chain && !onRoute.has(name)));
+    const [x, y] = project(at);
+    const hint = `switch ${name}: ${condition}`;
+    let node = pill("switch", name, unit >= NAMED_SWITCHES_PX || onRoute.has(name), hint);
+    // Cities can be closer than their names are long. Zooming in brings the name back.
+    if (node.content && !onRoute.has(name) && !isClear({ ...node, x, y }, named, 0)) {
+      node = pill("switch", name, false, hint);
+    }
+    if (node.content) named.push({ ...node, x, y });
+    switches.set(name, settle(node, [x, y], condition, chain && !onRoute.has(name)));
   }
   const prominent = [...switches.values()].filter((node) => !node.isDimmed);
   const attach = (part, node, condition, isDimmed) => {
-    const at = besideSwitch(switches.get(part.switch), node, project(part.at), prominent);
+    const at = besideSwitch(switches.get(part.switch), node, project(part.at), prominent, frame);
     const settled = settle(node, at, condition, isDimmed);
     if (!isDimmed) prominent.push(settled);
     return settled;
@@ -110,15 +113,15 @@ function card(npop, crossed, isNamed) {
   return { ...node, width, height, radius: 5, content };
 }
 
-export const isClear = (box, others) =>
+export const isClear = (box, others, margin = 8) =>
   others.every(
     (other) =>
-      2 * Math.abs(other.x - box.x) > other.width + box.width + 8 ||
-      2 * Math.abs(other.y - box.y) > other.height + box.height + 8,
+      2 * Math.abs(other.x - box.x) > other.width + box.width + margin ||
+      2 * Math.abs(other.y - box.y) > other.height + box.height + margin,
   );
 
-/** Where the layout wants it, or the nearest place around its switch where it covers none of `others`. */
-function besideSwitch(hub, { width, height }, [x, y], others) {
+/** Where the layout wants it, or the nearest seat that is clear of `others`, and in view if any is. */
+function besideSwitch(hub, { width, height }, [x, y], others, frame) {
   const isNamed = height > 10;
   const [angle, orbit] = [Math.atan2(y - hub.y, x - hub.x), Math.hypot(x - hub.x, y - hub.y)];
   const seat = (turn, gap) => {
@@ -131,7 +134,10 @@ function besideSwitch(hub, { width, height }, [x, y], others) {
   };
   const isFree = ([left, top]) => isClear({ x: left, y: top, width, height }, others);
   const seats = isNamed ? GAPS_PX.flatMap((gap) => TURNS.map((turn) => seat(turn, gap))) : [seat(0, 2)];
-  return (isNamed && seats.find(isFree)) || seats[0];
+  const isInView = ([left, top]) =>
+    Math.abs(2 * left - frame.width) + width <= frame.width &&
+    Math.abs(2 * top - frame.height) + height <= frame.height;
+  return (isNamed && (seats.filter(isInView).find(isFree) ?? seats.find(isFree))) || seats[0];
 }
 
 function settle({ kind, name, hint, width, height, radius, content }, [x, y], condition, isDimmed) {
