@@ -4,11 +4,11 @@ import cmath
 import math
 from collections import deque
 from collections.abc import Mapping
+from typing import Any
 
 import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
 from nfvpear.model.network import Position
 
@@ -62,8 +62,11 @@ def _place_the_rest(graph: nx.Graph, at: dict[str, complex]) -> None:
     at.update({name: corner for name in graph if name not in at})
 
 
-def _flat(points: Points) -> NDArray[np.float64]:
-    return np.column_stack((points.real, points.imag))
+def _tree(points: Points) -> Any:
+    # Late, so that a controller that never draws a map doesn't hold scipy in memory.
+    from scipy.spatial import KDTree
+
+    return KDTree(np.column_stack((points.real, points.imag)))
 
 
 def _scaled(points: Points, gap: float) -> Points:
@@ -72,8 +75,8 @@ def _scaled(points: Points, gap: float) -> Points:
     points = (points - points.mean()) / max(np.ptp(points.real), np.ptp(points.imag))
     for share in (0, 0.2, 0.4, 0.6):
         evened = _evened(points.real, share) + 1j * _evened(points.imag, share)
-        distinct = _flat(np.unique(evened))
-        scale = 1.1 * gap / float(np.median(KDTree(distinct).query(distinct, k=2)[0][:, 1]))
+        tree = _tree(np.unique(evened))
+        scale = 1.1 * gap / float(np.median(tree.query(tree.data, k=2)[0][:, 1]))
         if scale <= WIDEST * side:
             break
     return np.asarray(evened * np.clip(scale, side, WIDEST * side))
@@ -93,7 +96,7 @@ def _spread(points: Points, gap: float) -> Points:
         rank = crowds[point] = crowds.get(point, -1) + 1
         points[index] += cmath.rect(0.6 * gap * math.sqrt(rank), rank * GOLDEN_ANGLE)
     for _ in range(MOST_ROUNDS):
-        one, other = KDTree(_flat(points)).query_pairs(0.9 * gap, output_type="ndarray").T
+        one, other = _tree(points).query_pairs(0.9 * gap, output_type="ndarray").T
         if not len(one):
             break
         offsets = points[one] - points[other]

@@ -122,6 +122,9 @@ def open_custom(scripts: Sequence[str], topo: str | None) -> Recognised:
 
 def importable_as(name: str) -> str | None:
     """The kind of source that this is, if `import` reads it and it is no scenario."""
+    if os.path.exists(name) and not os.path.isfile(name):
+        # A pipe can't be read again.
+        return None
     try:
         kind, source, _ = open_source(name)
     except InputError:

@@ -10,6 +10,7 @@ const NAMED_NEIGHBOURS_PX = { few: 48, many: 80 };
 const LINE_PX = 13;
 const MOST_LINES = 4;
 const GAPS_PX = [12, 32];
+const NUDGES_PX = [0, -5, 5, -10, 10];
 const TURNS = [0, 0.4, -0.4, 0.8, -0.8, 1.2, -1.2, 1.7, -1.7, 2.3, -2.3, Math.PI];
 
 const ruler = document.createElement("canvas").getContext("2d");
@@ -27,13 +28,13 @@ export function placeNodes({ unit, frame, project }, chain) {
   const switches = new Map();
   const named = [];
   for (const { name, at, state: condition } of network.switches) {
-    const [x, y] = project(at);
+    const [x, exact] = project(at);
     const hint = `switch ${name}: ${condition}`;
     let node = pill("switch", name, unit >= NAMED_SWITCHES_PX || onRoute.has(name), hint);
-    // Cities can be closer than their names are long. Zooming in brings the name back.
-    if (node.content && !onRoute.has(name) && !isClear({ ...node, x, y }, named, 0)) {
-      node = pill("switch", name, false, hint);
-    }
+    // Cities can be closer than their names are long. One moves a little, or is a dot until zoomed in on.
+    const nudge = node.content ? NUDGES_PX.find((dy) => isClear({ ...node, x, y: exact + dy }, named, 0)) : 0;
+    if (nudge === undefined && !onRoute.has(name)) node = pill("switch", name, false, hint);
+    const y = exact + (nudge ?? 0);
     if (node.content) named.push({ ...node, x, y });
     switches.set(name, settle(node, [x, y], condition, chain && !onRoute.has(name)));
   }
