@@ -15,7 +15,7 @@ from nfvpear.errors import InputError
 from nfvpear.model.scenario import Chain, Scenario
 
 _LIVE = {
-    "scenario": ("format", "datapath_ids", "control"),
+    "scenario": ("format", "datapath_ids", "coordinates", "control"),
     "link": ("ports",),
     "npop": ("cores", "port", "interface", "ssh"),
     "function": ("click", "params", "address", "rewrites"),

@@ -68,6 +68,10 @@ def _network_problems(scenario: Scenario) -> Iterator[Problem]:
             yield Problem(("npops", index, "resources", "cpu"), "has a key of its own, beside 'resources'")
     for switch in scenario.datapath_ids:
         yield from unknown(("datapath_ids", switch), switch, switches, "switch")
+    for switch in scenario.coordinates or ():
+        yield from unknown(("coordinates", switch), switch, switches, "switch")
+    if len({position.on_earth for position in (scenario.coordinates or {}).values()}) > 1:
+        yield Problem(("coordinates",), "must all be 'lat' and 'lon', or all be 'x' and 'y'")
     yield from repeats(links, "the link")
     yield from repeats(ports, "the port")
 

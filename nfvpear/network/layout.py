@@ -10,6 +10,7 @@ import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
+from nfvpear.model.geography import by_coordinates
 from nfvpear.model.scenario import Scenario
 
 Point = tuple[float, float]
@@ -33,10 +34,11 @@ def lay_out(scenario: Scenario) -> Layout:
     graph = nx.Graph()
     graph.add_nodes_from(scenario.switches)
     graph.add_edges_from(link.between for link in scenario.links)
-    at: dict[str, complex] = _arranged(graph) if 1 < len(graph) <= MOST_ARRANGED else _spiral(graph)
-    if scenario.hosts and at[scenario.hosts[0].switch].real > 0:
-        # Traffic tends to start at the first host, and is read from the left.
-        at = {name: -place.conjugate() for name, place in at.items()}
+    if not (at := by_coordinates(graph, scenario.coordinates or {}, GAP)):
+        at = _arranged(graph) if 1 < len(graph) <= MOST_ARRANGED else _spiral(graph)
+        if scenario.hosts and at[scenario.hosts[0].switch].real > 0:
+            # Traffic tends to start at the first host, and is read from the left.
+            at = {name: -place.conjugate() for name, place in at.items()}
     taken = defaultdict(list, {u: [_toward(at[u], at[v]) for v in graph[u]] for u in graph})
 
     def seat(switch: str) -> Point:
