@@ -100,7 +100,7 @@ class Operations:
             except Conflict as refusal:
                 refused.append(str(refusal))
         plan = self.reconciler.preview(state)
-        return DryRun(self._changes(plan.stages[-1]), refused + [plan.obstacle] if plan.obstacle else refused)
+        return DryRun(self._changes(plan.stages[-1]), [*refused, plan.obstacle] if plan.obstacle else refused)
 
     def replan(self, dry_run: bool) -> Replanned:
         state, planning = self.state, self.planning

@@ -35,10 +35,11 @@ def find_site(scenario_file: str | None = None) -> Site:
     scenario_file = scenario_file or os.environ.get("NFVPEAR_SCENARIO")
     named = load_scenario(scenario_file) if scenario_file else None
     gaps = list(wiring_gaps(named)) if named else []
-    if named and not gaps:
+    testbed = TestbedRecord.find(state)
+    if named and not gaps and not (testbed and testbed.scenario_file.samefile(scenario_file or "")):
         (state / "network").mkdir(0o755, parents=True, exist_ok=True)
         return Site(named, state / "network")
-    if testbed := TestbedRecord.find(state):
+    if testbed:
         built = load_scenario(testbed.scenario_file)
         if not named:
             return Site(built, testbed.folder, testbed)
