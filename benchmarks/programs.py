@@ -1,4 +1,4 @@
-"""Measures programs and containers on a testbed. As root, with Podman, busybox and real `click` on the PATH."""
+"""Measures programs and containers on a testbed. As root, with Podman, busybox and real `click`."""
 
 import json
 import shutil

@@ -6,8 +6,8 @@ import resource
 import sys
 
 OPTIONS = {
-    "run": "rm pull log-driver stop-timeout label cap-drop cap-add security-opt name network interactive user "
-    "volume entrypoint cpu-shares env workdir",
+    "run": "rm pull log-driver stop-timeout label cap-drop cap-add security-opt name network interactive "
+    "user volume entrypoint cpu-shares env workdir",
     "exec": "interactive workdir",
     "ps": "all quiet filter",
     "rm": "force volumes",

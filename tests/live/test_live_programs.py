@@ -132,6 +132,7 @@ def test_the_examples_carry_all_traffic_and_do_their_jobs(lab):
     wait_for("the container's count", lambda: int(log(lab, "sensor").split()[-2]) > 100)
     assert running(lab, "sensor")["engine"] == "podman"
     assert inside(lab, "sensor", "/busybox", "cat", "/sensor.sh", "-", stdin=b"typed").endswith("done\ntyped")
+    assert "libpod" in Path(f"/proc/{running(lab, 'sensor')['pid']}/cgroup").read_text()
     assert all("warning" not in each and each["packets"] > 100 for each in lab.measured_instances())
     assert lab.call("GET", "/healthz") == {"healthy": True, "problems": []}
 
@@ -189,6 +190,7 @@ def test_a_program_sees_and_may_do_little(lab):
     assert inside(lab, "guard", "ls", "-A", "/etc/ssh") == ""
     assert "No such file" in inside(lab, "guard", "ls", str(lab.state))
     assert "Read-only" in inside(lab, "guard", "touch", "/usr/x")
+    assert "not permitted" in inside(lab, "sniffer", "ip", "link", "set", "eth0", "down")
     assert inside(lab, "guard", "sh", "-c", "touch new; ls").split() == ["guard.nft", "new"]
 
 

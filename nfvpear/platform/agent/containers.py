@@ -123,7 +123,9 @@ class Containers:
                 ("nproc", resource.RLIMIT_NPROC, pids),
             ):
                 ours = resource.getrlimit(kind)[1]
-                options.append("--ulimit={0}={1}:{1}".format(name, ours if 0 <= ours < most else most))
+                options.append(
+                    f"--ulimit={name}={ours if 0 <= ours < most else most}:{ours if 0 <= ours < most else most}"
+                )
         return [*self._tool, "run", *options]
 
     def _ask(self, *arguments: str) -> subprocess.CompletedProcess[str]:

@@ -5,6 +5,7 @@ Run as a script, this copies standard input there. It imports little, since each
 
 from __future__ import annotations
 
+import fcntl
 import os
 
 LONGEST_PART = 1 << 19
@@ -32,22 +33,23 @@ def rotate(folder: str, over: int = 0) -> None:
     log = f"{folder}/log"
     if not os.path.exists(log) or os.path.getsize(log) <= over:
         return
-    start, (text, size) = _start(folder), _tail(log, LONGEST_PART)
-    os.truncate(log, 0)
-    with open(f"{log}.{start + size}", "wb") as older:
-        older.write(text)
-    if start:
-        os.unlink(f"{log}.{start}")
+    with open(log, "ab") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        start, (text, size) = _start(folder), _tail(log, LONGEST_PART)
+        lock.truncate(0)
+        with open(f"{log}.{start + size}", "wb") as older:
+            older.write(text)
+        if start:
+            os.unlink(f"{log}.{start}")
 
 
 def read(folder: str, after: int, most: int) -> tuple[bytes, int]:
     """The last `most` bytes of those after the first `after`, and how many were ever written."""
-    start = _start(folder)
-    newer, size = _tail(f"{folder}/log", most)
-    older, _ = _tail(f"{folder}/log.{start}", most - len(newer))
-    if start != _start(folder):
-        return b"", after
-    text, end = older + newer, start + size
+    with open(f"{folder}/log", "ab") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        start, (newer, size) = _start(folder), _tail(f"{folder}/log", most)
+        text = _tail(f"{folder}/log.{start}", most - len(newer))[0] + newer
+    end = start + size
     return text[max(0, len(text) - max(0, end - after)) :], end
 
 
