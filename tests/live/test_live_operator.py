@@ -29,6 +29,10 @@ positive_data_acceptance.expected-statuses = ["2xx", "404", "409", "422"]
 [[operations]]
 include-operation-id = ["read_chain", "change_chain"]
 parameters = {"path.id" = "web"}
+
+[[operations]]
+include-operation-id = "capture"
+checks.positive_data_acceptance.expected-statuses = ["401"]
 """
 
 
@@ -102,7 +106,7 @@ def test_the_server_keeps_to_its_openapi_description(lab, tmp_path):
         timeout=300,
     )
     assert done.returncode == 0, done.stdout + done.stderr
-    assert "Tested: 18" in done.stdout
+    assert "Tested: 20" in done.stdout
     assert "Traceback" not in lab.log_file.read_text()
     wait_for("a healthy controller", lab.is_healthy)
 

@@ -24,6 +24,8 @@ pytestmark = pytest.mark.live
 EXAMPLES = bundled.IMPORT_ROOT / "examples/programs"
 PROBES = Path(__file__).with_name("probes.py")
 H3, H3_6, NAT, VIRTUAL = "10.0.0.3", "fd00::3", "10.0.0.100", "192.0.2.80"
+OWN = "10.0.0.102"
+BRIDGE = "ip link add br0 up type bridge; ip link set eth0 master br0; ip link set eth1 master br0"
 TEXT = "$(touch x); `id` 'é' \"\n--privileged"
 FORWARD = "add table inet t; add chain inet t c {type filter hook forward priority 0;}; add rule inet t c"
 TRANSLATE = "add table t; add chain t c {{type nat hook {} priority 0;}}; add rule t c {}"
@@ -46,6 +48,9 @@ def functions(sensor):
         | {"setup": ["nft", TRANSLATE.format("prerouting", f"ip daddr {VIRTUAL} dnat to {H3}")]},
         {"name": "chatty", "mode": "tap", "params": {"said": TEXT}}
         | {"command": ["sh", "-c", 'seq 500000; printf "%s\\n" "$said"; exec sleep 999']},
+        {"name": "bridge", "setup": ["sh", "-ec", BRIDGE]},
+        {"name": "server", "mode": "routed", "address": OWN, "files": [str(PROBES)]}
+        | {"command": ["sh", "-c", "sleep 999 | python3 probes.py serve"]},
         {"name": "absent", "command": ["no-such-program"]},
         {"name": "failing", "mode": "tap", "command": ["python3", "-c", "import json; exit('last words')"]},
         {"name": "misspelt", "mode": "routed", "setup": ["nft", "add tabel t"]},
@@ -179,6 +184,13 @@ def test_a_router_translates_addresses_and_reports_its_mtu(lab):
         assert probe(lab, "ask", VIRTUAL, 9, [1], host=source) == ["refused"]
     assert "mtu 1300" in lab.run("h1", "ip", "route", "get", VIRTUAL).stdout
     assert f"src={VIRTUAL} dst={NAT}" in inside(lab, "nat", "conntrack", "-L")
+
+
+def test_a_router_serves_at_its_address_behind_a_bridge(lab):
+    add(lab, "bridge", "server")
+    for address in (OWN, H3):
+        assert probe(lab, "ask", address, 5001, [1, 4000]) == ["echoed"] * 2
+        assert probe(lab, "push", address, 100_000) == 100_000
 
 
 def test_a_program_sees_and_may_do_little(lab):

@@ -123,9 +123,8 @@ class Containers:
                 ("nproc", resource.RLIMIT_NPROC, pids),
             ):
                 ours = resource.getrlimit(kind)[1]
-                options.append(
-                    f"--ulimit={name}={ours if 0 <= ours < most else most}:{ours if 0 <= ours < most else most}"
-                )
+                limit = ours if 0 <= ours < most else most
+                options.append(f"--ulimit={name}={limit}:{limit}")
         return [*self._tool, "run", *options]
 
     def _ask(self, *arguments: str) -> subprocess.CompletedProcess[str]:

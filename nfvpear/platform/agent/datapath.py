@@ -124,6 +124,8 @@ def _into_router(code: Code, tags: Map, senders: Map, port: int, mac: str) -> No
     for family in _each_family(code):
         _read_end(code, family, _ETHERNET, is_source=True)
         _remember_tag(code, senders, _SENDER)
+        code.store(FRAME, _PORT.offset, 2, 0)
+        _remember_tag(code, senders, _SENDER)
     _write_mac(code, 0, mac)
     _send(code, port)
 
@@ -139,6 +141,9 @@ def _out_of_router(code: Code, tags: Map, senders: Map, device: int, mac: str) -
             icmp = _ETHERNET + family.header_bytes
             with _when_byte(code, icmp, *family.errors):
                 _read_end(code, family, icmp + _ICMP_HEADER, is_source=True)
+        _send_with_tag(code, senders, _SENDER, 0, device, mac)
+        # Most fragments show no port.
+        code.store(FRAME, _PORT.offset, 2, 0)
         _send_with_tag(code, senders, _SENDER, 0, device, mac)
     code.finish(bpf.DROP)
 
