@@ -90,5 +90,5 @@ def connect(
     delivery = DeliveryMonitor(scenario, tables, probes, watch.packets, partial(journal.record, "fault"))
     mender = Mender(scenario, operations, fleet, tables, watch, links, delivery)
     loop = Loop(operations, mender, collector, alarm, partial(events.write, if_due=True))
-    views = Views(planning, reconciler, collector, events, tables.absent, delivery.faults)
+    views = Views(planning, reconciler, collector, events, tables.absent, delivery.faults, probe)
     return Controller(operations, views, loop, fleet)

@@ -53,6 +53,8 @@ def load_placement(path: str | os.PathLike[str]) -> Placement:
 
 
 def anchored(function: Function, folder: Path) -> Function:
+    if function.files:
+        return replace(function, files=tuple(str(folder / name) for name in function.files))
     if function.click and function.click.endswith(".click"):
         return replace(function, click=str(folder / function.click))
     return function

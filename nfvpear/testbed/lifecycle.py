@@ -132,6 +132,8 @@ def _uninterrupted() -> Iterator[None]:
 
 
 def _remove(folder: Path) -> bool:
+    from nfvpear.platform.agent.npop import programs_ended
+
     record = TestbedRecord.read(folder)
     if not record:
         with contextlib.suppress(OSError):
@@ -140,7 +142,10 @@ def _remove(folder: Path) -> bool:
         return False
     with _uninterrupted():
         _each_cgroup(folder, cgroups.Hierarchy.lift)
-        _end_processes(record)
+        with contextlib.ExitStack() as held:
+            for agent_home in folder.glob("npops/*/.nfvpear"):
+                held.enter_context(programs_ended(agent_home))
+            _end_processes(record)
         _each_cgroup(folder, cgroups.Hierarchy.remove)
         # Moved first, since a controller that is still running may be writing into it.
         doomed = folder.rename(folder.with_name(f".removing-{record.mark}"))

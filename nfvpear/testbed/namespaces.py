@@ -98,16 +98,18 @@ def kill_marked(mark: str) -> list[int]:
 
 
 def mount_cgroups() -> None:
-    """Brings back the CPU controller, which a fresh /sys hides. Call it in a private mount namespace."""
+    """Brings back the controllers, which a fresh /sys hides. Call it in a private mount namespace."""
     root = Path("/sys/fs/cgroup")
-    hierarchies = (line.split(":")[1] for line in Path("/proc/self/cgroup").read_text().splitlines())
-    version_1 = next((names for names in hierarchies if "cpu" in names.split(",")), None)
+    hierarchies = [line.split(":")[1] for line in Path("/proc/self/cgroup").read_text().splitlines()]
     # Without it, the agent warns that instances are not held to their size.
     with contextlib.suppress(OSError):
         mount("tmpfs", root, "tmpfs")
-        if version_1:
-            (root / version_1).mkdir()
-            mount("cgroup", root / version_1, "cgroup", options=version_1)
+        if any("cpu" in names.split(",") for names in hierarchies):
+            # Containers need the others too.
+            for names in filter(None, hierarchies):
+                (folder := root / names.removeprefix("name=")).mkdir()
+                with contextlib.suppress(OSError):
+                    mount("cgroup", folder, "cgroup", options=names)
         else:
             mount("cgroup2", root, "cgroup2", options=_cgroup2_options())
 

@@ -25,7 +25,8 @@ def start(home: Path, client_key: str) -> str:
     # An account that only this N-PoP sees: root's own may be locked, and its home is not ours to fill.
     (home / "passwd").write_text(f"{Path('/etc/passwd').read_text()}{USER}:*:0:0::{home}:/bin/sh\n")
     mount(home / "passwd", "/etc/passwd", flags=MS_BIND)
-    _provide_privilege_folder(home)
+    # sshd needs it. A /run of the N-PoP's own would hide the state of Podman and the socket of Docker.
+    Path("/run/sshd").mkdir(mode=0o755, exist_ok=True)
     settings = {
         "ListenAddress": "{}:{}".format(*ADDRESS),
         "HostKey": f'"{home}/host_key"',
@@ -51,14 +52,6 @@ def start(home: Path, client_key: str) -> str:
             raise NfvpearError(f"sshd did not start: {log.read_text().strip() if log.exists() else ''}")
         time.sleep(0.005)
     return host_key
-
-
-def _provide_privilege_folder(home: Path) -> None:
-    """sshd needs /run/sshd, which exists only where the machine's own sshd has run."""
-    if not Path("/run/sshd").is_dir():
-        if not home.is_relative_to("/run"):
-            mount("tmpfs", "/run", "tmpfs", options="mode=755")
-        Path("/run/sshd").mkdir(mode=0o755, exist_ok=True)
 
 
 def _is_listening() -> bool:

@@ -32,9 +32,9 @@ def read_scenario(draft: Draft, source: Source, data: dict[str, Any]) -> None:
                 draft, section, place, {"name": row} if section == "switches" else _only_typed(row, as_typed)
             )
     for function in scenario.functions:
-        if function.click:
-            folder = Path(source.origin).parent.resolve()
-            draft.sections["functions"][function.name].keys["click"] = anchored(function, folder).click
+        found = anchored(function, Path(source.origin).parent.resolve())
+        paths = {"click": found.click, "files": list(found.files or ())}
+        draft.sections["functions"][function.name].keys.update({k: v for k, v in paths.items() if v})
     for section in [key for key in typed if key not in (*NOUNS, "format")]:
         draft.set(section, source.origin, _only_typed(full[section], typed[section]))
 
