@@ -24,6 +24,8 @@ pytestmark = pytest.mark.live
 EXAMPLES = bundled.IMPORT_ROOT / "examples/programs"
 PROBES = Path(__file__).with_name("probes.py")
 H3, H3_6, NAT, VIRTUAL = "10.0.0.3", "fd00::3", "10.0.0.100", "192.0.2.80"
+OWN = "10.0.0.102"
+BRIDGE = "ip link add br0 up type bridge; ip link set eth0 master br0; ip link set eth1 master br0"
 TEXT = "$(touch x); `id` 'é' \"\n--privileged"
 FORWARD = "add table inet t; add chain inet t c {type filter hook forward priority 0;}; add rule inet t c"
 TRANSLATE = "add table t; add chain t c {{type nat hook {} priority 0;}}; add rule t c {}"
@@ -46,6 +48,9 @@ def functions(sensor):
         | {"setup": ["nft", TRANSLATE.format("prerouting", f"ip daddr {VIRTUAL} dnat to {H3}")]},
         {"name": "chatty", "mode": "tap", "params": {"said": TEXT}}
         | {"command": ["sh", "-c", 'seq 500000; printf "%s\\n" "$said"; exec sleep 999']},
+        {"name": "bridge", "setup": ["sh", "-ec", BRIDGE]},
+        {"name": "server", "mode": "routed", "address": OWN, "files": [str(PROBES)]}
+        | {"command": ["sh", "-c", "sleep 999 | python3 probes.py serve"]},
         {"name": "absent", "command": ["no-such-program"]},
         {"name": "failing", "mode": "tap", "command": ["python3", "-c", "import json; exit('last words')"]},
         {"name": "misspelt", "mode": "routed", "setup": ["nft", "add tabel t"]},
@@ -132,6 +137,7 @@ def test_the_examples_carry_all_traffic_and_do_their_jobs(lab):
     wait_for("the container's count", lambda: int(log(lab, "sensor").split()[-2]) > 100)
     assert running(lab, "sensor")["engine"] == "podman"
     assert inside(lab, "sensor", "/busybox", "cat", "/sensor.sh", "-", stdin=b"typed").endswith("done\ntyped")
+    assert "libpod" in Path(f"/proc/{running(lab, 'sensor')['pid']}/cgroup").read_text()
     assert all("warning" not in each and each["packets"] > 100 for each in lab.measured_instances())
     assert lab.call("GET", "/healthz") == {"healthy": True, "problems": []}
 
@@ -180,6 +186,13 @@ def test_a_router_translates_addresses_and_reports_its_mtu(lab):
     assert f"src={VIRTUAL} dst={NAT}" in inside(lab, "nat", "conntrack", "-L")
 
 
+def test_a_router_serves_at_its_address_behind_a_bridge(lab):
+    add(lab, "bridge", "server")
+    for address in (OWN, H3):
+        assert probe(lab, "ask", address, 5001, [1, 4000]) == ["echoed"] * 2
+        assert probe(lab, "push", address, 100_000) == 100_000
+
+
 def test_a_program_sees_and_may_do_little(lab):
     add(lab, "sniffer", "guard")
     status = Path(f"/proc/{running(lab, 'sniffer')['pid']}/status").read_text()
@@ -189,6 +202,7 @@ def test_a_program_sees_and_may_do_little(lab):
     assert inside(lab, "guard", "ls", "-A", "/etc/ssh") == ""
     assert "No such file" in inside(lab, "guard", "ls", str(lab.state))
     assert "Read-only" in inside(lab, "guard", "touch", "/usr/x")
+    assert "not permitted" in inside(lab, "sniffer", "ip", "link", "set", "eth0", "down")
     assert inside(lab, "guard", "sh", "-c", "touch new; ls").split() == ["guard.nft", "new"]
 
 
