@@ -11,6 +11,7 @@ from nfvpear.api.rest.routes import build_api
 from nfvpear.api.rest.server import serve
 from nfvpear.controller.assembly import assemble
 from nfvpear.network.manager import settings
+from nfvpear.network.manager.apps import Apps
 from nfvpear.network.openflow.switch_app import SwitchApp
 from nfvpear.network.site import find_site
 from nfvpear.system.serving.listening import listen
@@ -31,7 +32,8 @@ class NfvPear(SwitchApp):
         super().start()
         self._controller.loop.start()
         self._cleanup.callback(self._controller.loop.stop, STOP_PATIENCE_S)
-        rest = serve(build_api(self._controller), self._listener, self._tls)
+        routes = Apps.get_instance().take_routes()
+        rest = serve(build_api(self._controller), self._listener, self._tls, routes)
         self._cleanup.callback(rest.close)
         self.logger.info("REST and the dashboard are on %s", rest.url)
         threading.Thread(target=self._watch_site, daemon=True).start()

@@ -21,7 +21,7 @@ from nfvpear.network.manager.apps import Apps
 from nfvpear.network.manager.logs import start_logging
 from nfvpear.network.manager.settings import CONF
 from nfvpear.network.manager.switch_server import SwitchServer
-from nfvpear.system.serving.listening import address_text
+from nfvpear.system.serving.listening import address_text, listen
 from nfvpear.system.signals import interrupt_on_stop
 
 MOST_FILES = 65536
@@ -58,6 +58,15 @@ def _listen_for_switches() -> str:
     return address_text(CONF.ofp_listen_host, CONF.ofp_tcp_listen_port) + (", over TLS" if tls else "")
 
 
+def _serve_routes(apps: Apps) -> None:
+    """Unless `nfvpear.app` already does, with its own."""
+    if routes := apps.take_routes():
+        from nfvpear.system.serving.rest import serve_rest
+
+        rest = serve_rest(routes, listen("REST", CONF.wsapi_host, CONF.wsapi_port), settings.rest_tls())
+        logging.info("the apps' routes are on %s", rest.url)
+
+
 def _run(apps: Apps) -> None:
     ryu_names.install()
     ryu_hub.install()
@@ -67,6 +76,7 @@ def _run(apps: Apps) -> None:
     apps.load_apps([*CONF.app_lists, *CONF.app] or ["os_ken.controller.ofp_handler"])
     where = _listen_for_switches()
     services = apps.instantiate_apps(**apps.create_contexts())
+    _serve_routes(apps)
     logging.info("OpenFlow is on %s", where)
     while not services or any(service.is_alive() for service in services):
         time.sleep(0.1)

@@ -7,16 +7,16 @@ from collections.abc import Sequence
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec, PathFinder
 from types import ModuleType
+from typing import Any
 
 import os_ken.app
 from os_ken import exception
 from os_ken.base import app_manager
+from os_ken.lib import ofctl_nicira_ext
 
-_ADVICE = {
-    "ryu.app.wsgi": "an app with routes needs a web server of its own",
-    "ryu.app.ofctl_rest": "ryu.app.ofctl.api and ryu.lib.ofctl_v1_3 do the same from Python",
-    "ryu.cmd": "start apps with the ryu-manager command",
-}
+WSGI = "nfvpear.network.manager.ryu_wsgi"
+_SUPPLIED = {"os_ken.app.wsgi": WSGI}
+_ADVICE = {"ryu.cmd": "start apps with the ryu-manager command"}
 
 
 def in_os_ken(name: str) -> str:
@@ -35,7 +35,8 @@ def _dropped(name: str) -> ImportError:
     advice = _ADVICE.get(name)
     if not advice and name.startswith("ryu.app."):
         advice = (
-            f"if it is one of Ryu's samples, put {name.split('.')[2]}.py beside your app, or run it by path"
+            f"if it is one of Ryu's samples, put {name.split('.')[2]}.py beside your app or in this folder; "
+            "Ryu's source has them in ryu/app"
         )
     return ImportError(
         f"os-ken, which runs Ryu's apps here, has no {name}" + (f": {advice}" if advice else "")
@@ -46,17 +47,18 @@ class _Alias(MetaPathFinder, Loader):
     def find_spec(
         self, name: str, path: Sequence[str] | None = None, target: object = None
     ) -> ModuleSpec | None:
-        if name.partition(".")[0] == "ryu":
+        if name.partition(".")[0] == "ryu" or name in _SUPPLIED:
             return ModuleSpec(name, self)
         if name.startswith("os_ken."):
-            # `from ryu.app import wsgi` asks under this name too.
+            # `from ryu.app import x` asks under this name too.
             in_ryu = "ryu" + name.removeprefix("os_ken")
             if in_ryu in _ADVICE or not PathFinder.find_spec(name, path):
                 raise _dropped(in_ryu)
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        sys.modules[module.__name__] = importlib.import_module(in_os_ken(module.__name__))
+        name = module.__name__
+        sys.modules[name] = importlib.import_module(_SUPPLIED.get(name) or in_os_ken(name))
 
 
 def _mend_required_apps() -> None:
@@ -74,8 +76,22 @@ def _mend_required_apps() -> None:
     app_manager.get_dependent_services = services_with_required
 
 
+def _mend_action_texts() -> None:
+    """`ryu.lib.ofctl_*` fail on most of Open vSwitch's own actions, so an app could list no rule of ours."""
+    known_text = ofctl_nicira_ext.action_to_str
+
+    def text(action: Any, text_of_inner: Any) -> str:
+        try:
+            return str(known_text(action, text_of_inner))
+        except (AttributeError, TypeError):
+            return str(action)
+
+    ofctl_nicira_ext.action_to_str = text
+
+
 def install() -> None:
     app_manager.RyuApp = app_manager.OSKenApp
     exception.RyuException = exception.OSKenException
     _mend_required_apps()
+    _mend_action_texts()
     sys.meta_path.insert(0, _Alias())

@@ -24,6 +24,13 @@ T = TypeVar("T")
 
 
 class Datapath(controller.Datapath):
+    _xid_lock = threading.Lock()
+
+    def set_xid(self, msg: Any) -> Any:
+        """Apps and their routes run on real threads, and two requests with one id would swap replies."""
+        with self._xid_lock:
+            return super().set_xid(msg)
+
     def _recv_loop(self) -> None:
         """When a switch leaves, os-ken waits for its sender, which waits for a message: no app would hear."""
         try:

@@ -9,8 +9,10 @@ import pytest
 from os_ken.lib import hub
 
 from nfvpear import bundled
+from nfvpear.errors import InputError
 from nfvpear.lab.lab import free_ports
 from nfvpear.network.manager import ryu_hub
+from nfvpear.network.manager.apps import Apps
 
 BASE = """
 from ryu.base import app_manager
@@ -86,12 +88,12 @@ def test_an_app_with_contexts_flags_topology_and_a_sample_as_its_base(tmp_path):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("from ryu.app import wsgi", "has no ryu.app.wsgi: an app with routes needs a web server"),
+        ("from ryu.app.wsgi import websocket", "mine.py, line 1: ryu.app.wsgi has no websocket"),
         ("from ryu.app import simple_switch_13", "put simple_switch_13.py beside your app"),
         ("print 'hello'", "mine.py, line 1"),
         (f"{BASE}    OFP_VERSIONS = [1]", "in common: Base speaks 1.0; Newer speaks 1.3"),
     ],
-    ids=["wsgi", "sample", "Python 2", "OpenFlow 1.0"],
+    ids=["WebSocket", "sample", "Python 2", "OpenFlow 1.0"],
 )
 def test_what_cannot_run_says_why(tmp_path, text, words):
     (tmp_path / "mine.py").write_text(text)
@@ -100,6 +102,25 @@ def test_what_cannot_run_says_why(tmp_path, text, words):
     assert (done.returncode, words in done.stderr, "Traceback" in done.stderr) == (2, True, False), (
         done.stderr
     )
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("print 'old'", "helper.py, line 1: SyntaxError: Missing parentheses"),
+        ("\nimport no_such_library", "helper.py, line 2: No module named 'no_such_library'"),
+        ("import json\njson.loads('{')", "helper.py, line 2: JSONDecodeError"),
+    ],
+    ids=["syntax", "library", "error in a library"],
+)
+def test_an_error_in_what_an_app_imports_shows_its_place_and_cause(tmp_path, monkeypatch, text, words):
+    (tmp_path / "apps").mkdir()
+    (tmp_path / "apps/helper.py").write_text(text)
+    (tmp_path / "apps/importer.py").write_text("import helper")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", [*sys.path])
+    with pytest.raises(InputError, match=f"cannot load the app apps/importer.py: .*{words}"):
+        Apps().load_apps(["apps/importer.py"])
 
 
 def test_a_wait_ends_with_its_time_its_event_or_a_timeout():
