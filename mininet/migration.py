@@ -6,17 +6,13 @@ Run it as root. The script only sends packets and watches; the controller acts o
 import sys
 import time
 
-import nfvpear
-from nfvpear import bundled
-from nfvpear.lab.lab import Lab, expect, wait_for
-from nfvpear.lab.story import Story, tell
-from nfvpear.lab.stream import Stream
+from nfvpear.lab import Lab, Story, Stream, expect, tell, wait_for
 
 PACKETS_PER_S = 2000
 
 
 def hops(lab: Lab, chain: str) -> int:
-    return sum(len(path) - 1 for path in lab.call("GET", f"/v1/chains/{chain}")["status"]["paths"])
+    return sum(len(path) - 1 for path in lab.client.chain(chain)["status"]["paths"])
 
 
 def flow(lab: Lab, story: Story, source: str, nearest: str) -> None:
@@ -43,4 +39,4 @@ def script(lab: Lab, story: Story) -> None:
 
 
 if __name__ == "__main__":
-    sys.exit(tell(nfvpear.load_scenario(bundled.scenario_path("migration")), script))
+    sys.exit(tell("migration", script))

@@ -6,11 +6,7 @@ Run it as root. The script only sends packets and watches; the controller acts o
 import sys
 import time
 
-import nfvpear
-from nfvpear import bundled
-from nfvpear.lab.lab import Lab, expect, wait_for
-from nfvpear.lab.story import Story, tell
-from nfvpear.lab.stream import Stream
+from nfvpear.lab import Lab, Story, Stream, expect, tell, wait_for
 
 SETTLE_S = 3.5
 MOST_TRANSFERS = 16
@@ -46,4 +42,4 @@ def script(lab: Lab, story: Story) -> None:
 
 
 if __name__ == "__main__":
-    sys.exit(tell(nfvpear.load_scenario(bundled.scenario_path("scale-up")), script))
+    sys.exit(tell("scale-up", script))

@@ -1,4 +1,4 @@
-"""`nfvpear testbed up | exec | link | down`."""
+"""`nfvpear testbed up | cli | exec | link | down`."""
 
 import argparse
 import sys
@@ -10,7 +10,8 @@ from nfvpear.system.signals import interrupt_on_stop
 from nfvpear.testbed import lifecycle
 
 EXAMPLES = {
-    "up": ["up abilene"],
+    "up": ["up abilene", "up line --controller 6653 --controller 6654"],
+    "cli": ["cli", "cli < commands.txt"],
     "exec": ["exec h1 -- ping -c 3 h3", "exec s1 -- ovs-ofctl -O OpenFlow13 dump-flows s1"],
     "link": ["link s1 s2 down"],
     "down": ["down"],
@@ -21,7 +22,7 @@ def _address(text: str) -> tuple[str, int]:
     host, _, port = text.rpartition(":")
     if not port.isdecimal() or not 0 < int(port) < 65536:
         raise argparse.ArgumentTypeError(f"{text!r} is neither PORT nor HOST:PORT")
-    return host or "127.0.0.1", int(port)
+    return host.strip("[]") or "127.0.0.1", int(port)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,15 +32,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     up.add_argument(
         "--controller",
         type=_address,
-        default=lifecycle.DEFAULT_CONTROLLER,
+        action="append",
         metavar="[HOST:]PORT",
-        help="where the switches look for a controller (127.0.0.1:6653)",
+        help="where the switches look for a controller (127.0.0.1:6653); repeat it for several",
     )
+    verbs.add_parser("cli", help="Mininet's prompt: h1 ping h2, pingall, iperf, link s1 s2 down")
     execute = verbs.add_parser("exec", help="run a command on a host, N-PoP or switch")
     execute.add_argument("node")
     execute.add_argument("command", nargs=argparse.REMAINDER, metavar="-- CMD")
     link = verbs.add_parser("link", help="take a link down, or bring it back up")
-    link.add_argument("switches", nargs=2, metavar="SWITCH")
+    link.add_argument("ends", nargs=2, metavar="NODE")
     link.add_argument("state", choices=["down", "up"])
     verbs.add_parser("down", help="remove the testbed and all that runs in it")
     for verb, examples in EXAMPLES.items():
@@ -62,8 +64,12 @@ def run(args: argparse.Namespace) -> int:
     if args.verb == "link":
         from nfvpear.testbed.wires import Wires
 
-        Wires(lifecycle.running(state)).set(args.switches[0], args.switches[1], args.state == "up")
+        Wires(lifecycle.running(state)).set(args.ends[0], args.ends[1], args.state == "up")
         return 0
+    if args.verb == "cli":
+        from nfvpear.testbed.prompt import interact
+
+        return interact(lifecycle.running(state))
     interrupt_on_stop()
     if args.verb == "down":
         print("The testbed is down." if lifecycle.down(state) else f"No testbed is up in {state}.")
@@ -71,7 +77,7 @@ def run(args: argparse.Namespace) -> int:
     from nfvpear.files.loading import load_scenario
 
     scenario = load_scenario(bundled.scenario_path(args.scenario))
-    for note in lifecycle.up(state, scenario, args.controller).notes:
+    for note in lifecycle.up(state, scenario, *(args.controller or ())).notes:
         print(f"note: {note}", file=sys.stderr)
     sizes = f"switches: {len(scenario.switches)}, hosts: {len(scenario.hosts)}, N-PoPs: {len(scenario.npops)}"
     print(f"The testbed is up ({sizes}). Start its controller with `ryu-manager nfvpear.app`.")

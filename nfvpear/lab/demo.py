@@ -56,7 +56,7 @@ def _deploy(lab: Lab, story: Story, chains: list[Chain]) -> None:
     story.say("Deploying chains over REST")
     for chain in chains:
         began = time.monotonic()
-        status = lab.call("POST", "/v1/chains", to_plain(chain))["status"]
+        status = lab.client.add_chain(to_plain(chain))["status"]
         stops = [f"{a.function} on {s['npop']}" for a, s in zip(chain.through, status["steps"], strict=True)]
         route = " > ".join([chain.source, *stops, chain.target])
         story.say(f"  {chain.id}: {route}, in {(time.monotonic() - began) * 1000:.0f} ms")

@@ -14,15 +14,23 @@ from typing import Any, Self, TypeVar
 import requests
 
 from nfvpear import bundled
-from nfvpear.errors import NfvpearError
+from nfvpear.api.client import Client, Unreachable
+from nfvpear.errors import InputError, NfvpearError
 from nfvpear.files.loading import load_scenario
 from nfvpear.model.scenario import Scenario
+from nfvpear.model.spelling import suggestion
 from nfvpear.testbed import lifecycle
+from nfvpear.testbed.record import TestbedRecord
 
 T = TypeVar("T")
 USUAL_REST_PORT = 8080
 START_PATIENCE_S = 180
 """Enough for a very slow machine."""
+ANSWER_PATIENCE_S = 90
+_RUN_MODULE = (
+    "import runpy, sys; sys.path[0] = sys.argv.pop(1); runpy.run_module(sys.argv.pop(1), run_name='__main__')"
+)
+"""Runs this very copy of nfvpear, and stays in the script's folder, where its relative paths hold."""
 
 
 class Unmet(NfvpearError):
@@ -67,18 +75,27 @@ def end(process: subprocess.Popen[Any]) -> None:
         process.wait()
 
 
+def scenario_from(given: Scenario | str | os.PathLike[str]) -> Scenario:
+    return given if isinstance(given, Scenario) else load_scenario(bundled.scenario_path(os.fspath(given)))
+
+
 class Lab:
     """Use it in a `with`: leaving that removes everything, unless `keep` was called.
 
-    Given a `state` folder, it lives there, and on the usual ports if they are free.
+    `scenario` may be a file, or a bundled one's name. Given a `state` folder, the lab lives there, and on
+    the usual ports if they are free.
     """
 
-    def __init__(self, scenario: Scenario, start_controller: bool = True, state: Path | None = None) -> None:
-        self.scenario, self._starts_controller = scenario, start_controller
+    def __init__(
+        self,
+        scenario: Scenario | str | os.PathLike[str],
+        start_controller: bool = True,
+        state: Path | None = None,
+    ) -> None:
+        self.scenario, self._starts_controller = scenario_from(scenario), start_controller
         self._given_state, self._is_kept = state, False
         self._cleanup = ExitStack()
-        self._http = requests.Session()
-        self._http.trust_env = False
+        self._exit: ExitStack | None = None
         self.openflow_port, self.rest_port = free_ports(2)
         if state:
             self.openflow_port = port_if_free(lifecycle.DEFAULT_CONTROLLER[1], self.openflow_port)
@@ -87,6 +104,8 @@ class Lab:
         self.controller: subprocess.Popen[bytes] | None = None
 
     def __enter__(self) -> Self:
+        if self._exit:
+            return self
         with ExitStack() as cleanup:
             folder = self._given_state or cleanup.enter_context(
                 tempfile.TemporaryDirectory(prefix="nfvpear-")
@@ -95,11 +114,8 @@ class Lab:
             self.log_file = self.state / "controller.log"
             inherited = {key: value for key, value in os.environ.items() if not key.startswith("NFVPEAR_")}
             self.environment = inherited | {"NFVPEAR_STATE": str(self.state)}
-            self.testbed = lifecycle.up(
-                self.state, self.scenario, controller=("127.0.0.1", self.openflow_port)
-            )
-            # Only now: a testbed that was there before is not ours to remove.
-            cleanup.callback(lambda: self._is_kept or lifecycle.down(self.state))
+            self.testbed = self._start_testbed(cleanup)
+            self.client = cleanup.enter_context(Client(self.url, timeout=ANSWER_PATIENCE_S))
             cleanup.push(self._cleanup)
             self.log_file.unlink(missing_ok=True)
             self.scenario = load_scenario(self.testbed.scenario_file)
@@ -108,8 +124,19 @@ class Lab:
             self._exit = cleanup.pop_all()
         return self
 
+    def _start_testbed(self, cleanup: ExitStack, nodes: Mapping[str, int] | None = None) -> TestbedRecord:
+        testbed = lifecycle.up(self.state, self.scenario, ("127.0.0.1", self.openflow_port), nodes=nodes)
+        # Only now: a testbed that was there before is not ours to remove.
+        cleanup.callback(lambda: self._is_kept or lifecycle.down(self.state))
+        return testbed
+
     def __exit__(self, *_: object) -> None:
-        self._exit.close()
+        self.close()
+
+    def close(self) -> None:
+        undo, self._exit = self._exit, None
+        if undo:
+            undo.close()
 
     def keep(self) -> None:
         """The testbed and the controller outlive this process. `nfvpear testbed down` ends both."""
@@ -134,19 +161,20 @@ class Lab:
 
     def _problems(self) -> str:
         try:
-            return "".join(f"; {each}" for each in self.request("GET", "/healthz").json()["problems"])
-        except requests.RequestException:
+            return "".join(f"; {each}" for each in self.client.health()["problems"])
+        except NfvpearError:
             return ""
 
     def is_healthy(self) -> bool:
         expect(self.controller and self.controller.poll() is None, "the controller to keep running")
         try:
-            return self.request("GET", "/healthz").ok
-        except requests.ConnectionError:
+            return bool(self.client.health()["healthy"])
+        except Unreachable:
             return False
 
     def request(self, method: str, path: str, body: object = None, **options: Any) -> requests.Response:
-        return self._http.request(method, self.url + path, json=body, timeout=90, **options)
+        """The answer as it comes, whatever its status. `options` are those of `requests`."""
+        return self.client._connection.request(method, path, json=body, **options)
 
     def call(self, method: str, path: str, body: object = None) -> Any:
         """The JSON answer to a request that must succeed."""
@@ -155,7 +183,7 @@ class Lab:
         return answer.json() if answer.content else None
 
     def instances(self) -> list[dict[str, Any]]:
-        return list(self.call("GET", "/v1/placement")["instances"])
+        return list(self.client.placement()["instances"])
 
     def measured_instances(self) -> list[dict[str, Any]]:
         """Waits until each has figures. A slow N-PoP may miss a reading."""
@@ -167,13 +195,17 @@ class Lab:
         return wait_for("every instance to run and to answer", complete, START_PATIENCE_S)[0]
 
     def events(self, *kinds: str) -> list[dict[str, Any]]:
-        return [event for event in self.call("GET", "/v1/events") if not kinds or event["kind"] in kinds]
+        return [event for event in self.client.events() if not kinds or event["kind"] in kinds]
 
     def address(self, host: str) -> str:
-        return str(self.scenario.host_named[host].ip)
+        if host not in (hosts := self.scenario.host_named):
+            raise InputError(f"the network has no host {host!r}{suggestion(host, hosts)}")
+        return str(hosts[host].ip)
 
     def popen(self, node: str, *command: str | Path, **options: Any) -> subprocess.Popen[Any]:
-        """Starts a command on a host or N-PoP."""
+        """Starts a command on a host, N-PoP or switch. It ends with the lab, at the latest."""
+        if node not in (known := [*self.scenario.endpoints, *self.scenario.npop_named]):
+            raise InputError(f"the network has no node {node!r}{suggestion(node, known)}")
         return self._spawn(["nfvpear", "testbed", "exec", node, "--", *map(str, command)], None, **options)
 
     def run(self, node: str, *command: str | Path) -> subprocess.CompletedProcess[str]:
@@ -193,9 +225,8 @@ class Lab:
     ) -> subprocess.Popen[Any]:
         # A session of its own keeps Ctrl-C from it, so that things are stopped in order.
         process = subprocess.Popen(
-            [sys.executable, "-m", *module],
+            [sys.executable, "-c", _RUN_MODULE, str(bundled.IMPORT_ROOT), *module],
             env={**self.environment, **(environment or {})},
-            cwd=bundled.IMPORT_ROOT,
             start_new_session=True,
             stdin=options.pop("stdin", subprocess.DEVNULL),
             **options,

@@ -10,11 +10,14 @@ from typing import Any
 
 import requests
 
-from nfvpear.lab.lab import USUAL_REST_PORT, Lab, Unmet
+from nfvpear.api.client import Unavailable, Unreachable
+from nfvpear.errors import Conflict
+from nfvpear.lab.lab import USUAL_REST_PORT, Lab, Unmet, scenario_from
 from nfvpear.model.scenario import Scenario
 from nfvpear.system.signals import interrupt_on_stop
 
 ADAPTATIONS = ("scale-out", "scale-up", "scale-in", "scale-down", "move", "migrate", "rebalance")
+_FAILURES = (Unmet, Conflict, Unavailable, Unreachable, requests.RequestException)
 
 
 class Story:
@@ -41,13 +44,17 @@ class Story:
         return instances
 
 
-def tell(scenario: Scenario, script: Callable[[Lab, Story], None], keep_in: Path | None = None) -> int:
+def tell(
+    scenario: Scenario | str | os.PathLike[str],
+    script: Callable[[Lab, Story], None],
+    keep_in: Path | None = None,
+) -> int:
     """The exit status: 0 only if all that the script expects has happened.
 
     With `keep_in`, a state folder, a lab in which all went well is left running there.
     """
     interrupt_on_stop()
-    story = Story()
+    scenario, story = scenario_from(scenario), Story()
     sizes = len(scenario.switches), len(scenario.hosts), len(scenario.npops)
     story.say("Starting the testbed (switches: {}, hosts: {}, N-PoPs: {}) and the controller".format(*sizes))
     try:
@@ -56,12 +63,12 @@ def tell(scenario: Scenario, script: Callable[[Lab, Story], None], keep_in: Path
                 story.say(f"  note: {note}")
             try:
                 script(lab, story)
-            except (Unmet, requests.RequestException):
+            except _FAILURES:
                 print(f"The controller's log ends:\n{lab.log_file.read_text()[-3000:]}", file=sys.stderr)
                 raise
             if keep_in:
                 lab.keep()
-    except (Unmet, requests.RequestException) as failure:
+    except _FAILURES as failure:
         story.say(f"FAILED, and cleaned up: {failure}")
         return 1
     except KeyboardInterrupt:
@@ -74,7 +81,7 @@ def tell(scenario: Scenario, script: Callable[[Lab, Story], None], keep_in: Path
 
 
 def _directions(lab: Lab) -> str:
-    chain = next(chain for chain in lab.call("GET", "/v1/chains") if not chain.get("match"))
+    chain = next(chain for chain in lab.client.chains() if not chain.get("match"))
     folder = f"NFVPEAR_STATE={shlex.quote(str(lab.state))} " * ("NFVPEAR_STATE" in os.environ)
     url = f" --url {lab.url}" * (lab.rest_port != USUAL_REST_PORT)
     ping = shlex.join([chain["from"], "--", "ping", "-i", "0.01", "-q", lab.address(chain["to"])])

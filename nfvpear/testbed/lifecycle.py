@@ -7,7 +7,7 @@ import signal
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
@@ -17,7 +17,7 @@ from nfvpear.errors import InputError, NfvpearError
 from nfvpear.platform.agent import cgroups, processes
 from nfvpear.system import storage
 from nfvpear.testbed import capabilities, namespaces, ovs
-from nfvpear.testbed.record import RECORD, TestbedRecord
+from nfvpear.testbed.record import RECORD, Address, TestbedRecord
 
 if TYPE_CHECKING:
     from nfvpear.model.scenario import Scenario
@@ -30,9 +30,14 @@ STOP_PATIENCE_S = 20
 def up(
     state: Path,
     scenario: "Scenario",
-    controller: tuple[str, int] = DEFAULT_CONTROLLER,
+    controller: Address = DEFAULT_CONTROLLER,
+    *other_controllers: Address,
+    nodes: Mapping[str, int] | None = None,
 ) -> TestbedRecord:
-    """Returns when all is ready. If it fails or is interrupted, nothing is left."""
+    """Returns when all is ready. If it fails or is interrupted, nothing is left.
+
+    Given the `nodes` of a network that runs already, as a process on each, it only readies the N-PoPs.
+    """
     if lacking := [found for found in capabilities.findings() if found.required and not found.present]:
         raise NfvpearError("the testbed needs " + "; ".join(f"{f.subject} ({f.advice})" for f in lacking))
     if set(str(state)) & set(':"%\n'):
@@ -48,8 +53,11 @@ def up(
         try:
             folder.mkdir(0o755)
             record = TestbedRecord(folder, namespaces.new_mark())
+            if nodes is not None:
+                identities = {name: processes.identity(pid) for name, pid in nodes.items()}
+                record = replace(record, nodes=dict(nodes), attached=identities)
             record.save()
-            record.point_switches_at(*controller)
+            record.set_controllers(list(dict.fromkeys([controller, *other_controllers])))
             return _supervise(record, scenario)
         except BaseException:
             _remove(folder)
@@ -79,16 +87,16 @@ def execute(state: Path, node: str, command: list[str]) -> NoReturn:
     if node not in record.nodes and node not in storage.read_json(record.scenario_file, 1)["switches"]:
         known = f"there are {', '.join(record.nodes)}, and the switches"
         raise InputError(f"there is no host or N-PoP named {node!r}; {known}")
-    if not namespaces.is_marked(pid := record.nodes.get(node, record.supervisor), record.mark):
-        raise NfvpearError(f"{node} has died; take the testbed down and up again")
     here = os.getcwd()
-    namespaces.enter(pid)
+    namespaces.enter(record.process_on(node))
     with contextlib.suppress(OSError):
         os.chdir(here)
     for ignored_by_python in (signal.SIGPIPE, signal.SIGXFSZ):
         signal.signal(ignored_by_python, signal.SIG_DFL)
     try:
-        os.execvpe(command[0], command, os.environ | ovs.environment(record.folder))
+        os.execvpe(
+            command[0], command, os.environ | ({} if record.attached else ovs.environment(record.folder))
+        )
     except OSError as error:
         print(f"nfvpear: {command[0]}: {error.strerror}", file=sys.stderr)
         sys.exit(127 if isinstance(error, FileNotFoundError) else 126)

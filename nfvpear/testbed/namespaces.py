@@ -53,6 +53,16 @@ def aside(work: Callable[[], T]) -> T:
         return thread.submit(work).result()
 
 
+def inside(pid: int, work: Callable[[], T]) -> T:
+    """Runs `work` in the namespaces of `pid`."""
+
+    def enter_and_work() -> T:
+        enter(pid)
+        return work()
+
+    return aside(enter_and_work)
+
+
 def run(*command: str | Path, stdin: str = "") -> str:
     done = subprocess.run(command, input=stdin, capture_output=True, text=True, check=False)
     if done.returncode:
@@ -77,12 +87,22 @@ def claim(mark: str) -> None:
         Path("/proc/sys/net/ipv6/conf/default/disable_ipv6").write_text("1")
 
 
+def claim_mounts(mark: str, folder: Path) -> None:
+    """In a network namespace that isn't ours, gives this thread a mount namespace that is, and marks that."""
+    unshare(CLONE_NEWNS)
+    mount("none", "/", flags=MS_PRIVATE_TREE)
+    folder.mkdir(exist_ok=True)
+    mount(mark, folder, "tmpfs")
+
+
 def is_marked(pid: int, mark: str) -> bool:
     try:
         routes = Path(f"/proc/{pid}/net/fib_trie").read_text()
+        if all(f" {address}\n" in routes for address in mark.split("-")):
+            return True
+        return f" tmpfs {mark} ".encode() in Path(f"/proc/{pid}/mountinfo").read_bytes()
     except OSError:
         return False
-    return all(f" {address}\n" in routes for address in mark.split("-"))
 
 
 def kill_marked(mark: str) -> list[int]:

@@ -1,10 +1,10 @@
 """Builds a scenario's switches, hosts, N-PoPs and links with Mininet."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from mininet.log import setLogLevel
 from mininet.net import Mininet
@@ -16,10 +16,10 @@ from nfvpear.model.wiring import datapath_ids
 from nfvpear.platform.agent import processes
 from nfvpear.testbed import capabilities, namespaces, ovs
 from nfvpear.testbed.namespaces import run
+from nfvpear.testbed.record import Address
 
-T = TypeVar("T")
-CONTROLLER = ("127.0.0.1", 6653)
-"""In the switches' namespace, where a relay takes their calls."""
+NO_OFFLOADS = ("tx", "off", "tso", "off", "gso", "off", "gro", "off")
+"""Functions and the userspace switch need whole frames, with their checksums filled in."""
 _PLAIN_NAME = re.compile(r"(?!(lo|all|default|none)$)[A-Za-z][A-Za-z0-9]{0,5}")
 """Leaves room for `-eth` and a port in an interface name's 15 characters."""
 
@@ -48,7 +48,7 @@ class Network:
         Mininet.inited = True  # Its set-up would change the whole machine's sysctls.
         self._net = Mininet(controller=None, build=False)
 
-    def build(self) -> None:
+    def build(self, controllers: Sequence[Address]) -> None:
         switch_daemon = ovs.start(self._folder)
         datapath = "kernel" if capabilities.has_kernel_datapath() else "user"
         switches = {
@@ -69,7 +69,7 @@ class Network:
             self._net.addLink(*(switches[name] for name in link.between), *(link.ports or ()))
             for link in self._scenario.links
         ]
-        self._start(list(switches.values()))
+        self._start(list(switches.values()), controllers)
         if datapath == "user":
             processes.enlarge_buffers(switch_daemon)
             # By default its tracker joins no fragments below 1,200 bytes.
@@ -80,26 +80,18 @@ class Network:
             )
         self._emulate(wires)
 
-    def inside(self, name: str, work: Callable[[], T]) -> T:
-        def enter_and_work() -> T:
-            namespaces.enter(self.nodes[name].pid)
-            return work()
-
-        return namespaces.aside(enter_and_work)
-
     def _node_name(self, name: str) -> str:
         usable = _PLAIN_NAME.fullmatch(name) and name not in self._net
         return name if usable else f"n_{len(self._net.nameToNode)}"
 
     def _attach(self, member: Host | NPop, switch: Any) -> None:
         node = self.nodes[member.name] = self._net.addHost(self._node_name(member.name))
-        self.inside(member.name, partial(namespaces.claim, self._mark))
+        namespaces.inside(node.pid, partial(namespaces.claim, self._mark))
         link = self._net.addLink(node, switch, 0, member.port)
-        self.inside(member.name, partial(self._configure, member, link.intf1.name))
+        namespaces.inside(node.pid, partial(self._configure, member, link.intf1.name))
 
     def _configure(self, member: Host | NPop, device: str) -> None:
-        # Functions and the userspace switch need whole frames, with their checksums filled in.
-        run("ethtool", "-K", device, "tx", "off", "tso", "off", "gso", "off", "gro", "off")
+        run("ethtool", "-K", device, *NO_OFFLOADS)
         if isinstance(member, NPop):
             namespaces.mount_cgroups()
             return
@@ -125,11 +117,14 @@ class Network:
         own.write_text(text, encoding="utf-8")
         namespaces.mount(own, path, flags=namespaces.MS_BIND)
 
-    def _start(self, switches: list[Any]) -> None:
-        controller = self._net.addController("c_0", _Relay, ip=CONTROLLER[0], port=CONTROLLER[1])
+    def _start(self, switches: list[Any], addresses: Sequence[Address]) -> None:
+        controllers = [
+            self._net.addController(f"c_{n}", _Relay, ip=host, port=port)
+            for n, (host, port) in enumerate(addresses)
+        ]
         for switch in switches:
             switch.batch = True
-            switch.start([controller])
+            switch.start(controllers)
         if switches:
             OVSSwitch.batchStartup(switches)
         ovs.verify([switch.name for switch in switches])

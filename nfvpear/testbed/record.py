@@ -1,11 +1,17 @@
 """What is written down about a testbed, so that other commands can use it and remove it."""
 
+import logging
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
+from nfvpear.errors import NfvpearError
 from nfvpear.platform.agent import processes
 from nfvpear.system import storage
+from nfvpear.testbed import namespaces
 
+log = logging.getLogger(__name__)
+Address = tuple[str, int]
 FORMAT = 1
 RECORD = "testbed.json"
 
@@ -21,6 +27,8 @@ class TestbedRecord:
     """A process on each host and N-PoP."""
     notes: list[str] = field(default_factory=list)
     ready: bool = False
+    attached: dict[str, str | None] | None = None
+    """Where the nodes are those of a script's own Mininet: the identity of each one's process."""
 
     @staticmethod
     def read(folder: Path) -> "TestbedRecord | None":
@@ -38,7 +46,7 @@ class TestbedRecord:
         return record if record and record.ready and record.is_running() else None
 
     def save(self) -> None:
-        data = {key: value for key, value in asdict(self).items() if key != "folder"}
+        data = {key: value for key, value in asdict(self).items() if key != "folder" and value is not None}
         storage.write_json(self.folder / RECORD, {"format": FORMAT, **data})
 
     def is_running(self) -> bool:
@@ -53,9 +61,28 @@ class TestbedRecord:
     def log_file(self) -> Path:
         return self.folder / "testbed.log"
 
-    def controller_address(self) -> tuple[str, int]:
+    def process_on(self, node: str) -> int:
+        """One whose namespaces are the node's. All switches share theirs."""
+        pid = self.nodes.get(node, self.supervisor)
+        if self.attached is None:
+            is_alive = namespaces.is_marked(pid, self.mark)
+        else:
+            is_alive = processes.identity(pid) == self.attached[node]
+        if not is_alive:
+            raise NfvpearError(f"{node} has died; take the testbed down and up again")
+        return pid
+
+    def controllers(self) -> list[Address]:
         data = storage.read_json(self.folder / "openflow.json", FORMAT)
-        return data["host"], data["port"]
+        return [(each["host"], each["port"]) for each in (data, *data.get("others", ()))]
+
+    def set_controllers(self, addresses: Sequence[Address]) -> None:
+        first, *others = ({"host": host, "port": port} for host, port in addresses)
+        storage.write_json(self.folder / "openflow.json", {"format": FORMAT, **first, "others": others})
 
     def point_switches_at(self, host: str, port: int) -> None:
-        storage.write_json(self.folder / "openflow.json", {"format": FORMAT, "host": host, "port": port})
+        """The switches follow a lone controller. Of several, none may take another's place."""
+        if len(named := self.controllers()) == 1:
+            self.set_controllers([(host, port)])
+        elif port not in (ports := [each for _, each in named]):
+            log.warning("the testbed's switches call the ports %s, and this controller has %d", ports, port)

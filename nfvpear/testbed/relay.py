@@ -11,8 +11,8 @@ from collections.abc import Callable
 
 from nfvpear.errors import NfvpearError
 from nfvpear.testbed.namespaces import setns
+from nfvpear.testbed.record import Address
 
-Address = tuple[str, int]
 DIAL_ATTEMPTS, DIAL_PAUSE_S = 8, 0.1
 
 

@@ -13,11 +13,11 @@ from nfvpear.system.keys import ensure_key
 from nfvpear.testbed.namespaces import MS_BIND, mount
 
 USER = "nfvpear"
-ADDRESS = ("127.0.0.1", 22)
+HOST, USUAL_PORT = "127.0.0.1", 22
 
 
-def start(home: Path, client_key: str) -> str:
-    """Call it inside the N-PoP's namespaces. Returns the host key."""
+def start(home: Path, client_key: str) -> tuple[str, int]:
+    """Call it inside the N-PoP's namespaces. Returns the host key and the port."""
     (home / "bin").mkdir(parents=True)
     (home / "bin/python3").symlink_to(Path(sys.executable).resolve())
     (home / "authorized_keys").write_text(client_key + "\n")
@@ -26,8 +26,9 @@ def start(home: Path, client_key: str) -> str:
     (home / "passwd").write_text(f"{Path('/etc/passwd').read_text()}{USER}:*:0:0::{home}:/bin/sh\n")
     mount(home / "passwd", "/etc/passwd", flags=MS_BIND)
     _provide_privilege_folder(home)
+    port = _free_port()
     settings = {
-        "ListenAddress": "{}:{}".format(*ADDRESS),
+        "ListenAddress": f"{HOST}:{port}",
         "HostKey": f'"{home}/host_key"',
         "AuthorizedKeysFile": "%h/authorized_keys",
         "AuthenticationMethods": "publickey",
@@ -46,11 +47,11 @@ def start(home: Path, client_key: str) -> str:
     log = home / "sshd.log"
     daemon = subprocess.Popen([shutil.which("sshd") or "sshd", "-D", "-f", home / "sshd_config", "-E", log])
     deadline = time.monotonic() + 20
-    while not _is_listening():
+    while not _is_listening(port):
         if daemon.poll() is not None or time.monotonic() > deadline:
             raise NfvpearError(f"sshd did not start: {log.read_text().strip() if log.exists() else ''}")
         time.sleep(0.005)
-    return host_key
+    return host_key, port
 
 
 def _provide_privilege_folder(home: Path) -> None:
@@ -61,6 +62,12 @@ def _provide_privilege_folder(home: Path) -> None:
         Path("/run/sshd").mkdir(mode=0o755, exist_ok=True)
 
 
-def _is_listening() -> bool:
+def _free_port() -> int:
+    """A script's own host may run an sshd already."""
+    with socket.create_server((HOST, 0 if _is_listening(USUAL_PORT) else USUAL_PORT)) as trial:
+        return int(trial.getsockname()[1])
+
+
+def _is_listening(port: int) -> bool:
     with socket.socket() as probe:
-        return probe.connect_ex(ADDRESS) == 0
+        return probe.connect_ex((HOST, port)) == 0
