@@ -69,13 +69,15 @@ def npop_named(scenario: Scenario, npop_id: object, location: object) -> str:
 
 
 def function_named(scenario: Scenario, kind: str) -> str:
-    """By its name, else by the built-in function that it is."""
+    """By its name, else by the built-in function that it is, or is named after."""
     if found := same_word(kind, scenario.function_named):
         return found
     built_in = built_in_named(kind)
+    # A function called `shaper` is the "Traffic Shaper", even with a Click file of its own.
+    named = [name for name in scenario.function_named if built_in and built_in_named(name) == built_in]
     alike = [
         function.name for function in scenario.functions if built_in and built_in_of(function) == built_in
-    ]
+    ] or named
     if len(alike) == 1:
         return alike[0]
     if alike:

@@ -1,6 +1,6 @@
 """Chains on a Mininet network that the user's own script has built."""
 
-import atexit
+import threading
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from typing import Any
@@ -34,9 +34,13 @@ class _AttachedLab(Lab):
 
         net.stop = close_and_stop
         cleanup.callback(setattr, net, "stop", stop)
-        atexit.register(self.close)
-        cleanup.callback(atexit.unregister, self.close)
         return testbed
+
+    def close_when_script_ends(self) -> None:
+        """Not `atexit`, by which time Python starts no more threads."""
+        while self._exit and threading.main_thread().is_alive():
+            threading.main_thread().join(0.2)
+        self.close()
 
 
 def attach(net: Any, npops: Iterable[Any] | Mapping[Any, Mapping[str, Any]], **sections: Any) -> Lab:
@@ -59,4 +63,5 @@ def attach(net: Any, npops: Iterable[Any] | Mapping[Any, Mapping[str, Any]], **s
     except BaseException:
         lab.close()
         raise
+    threading.Thread(target=lab.close_when_script_ends, daemon=False).start()
     return lab

@@ -6,8 +6,9 @@ import os
 import secrets
 import signal
 import subprocess
+import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future
 from ipaddress import IPv4Address
 from pathlib import Path
 from typing import TypeVar
@@ -49,8 +50,21 @@ def enter(pid: int) -> None:
 
 def aside(work: Callable[[], T]) -> T:
     """Runs `work` in a thread of its own, which may change namespaces without moving the caller."""
-    with ThreadPoolExecutor(1) as thread:
-        return thread.submit(work).result()
+    outcome: Future[T] = Future()
+
+    def run_work() -> None:
+        try:
+            outcome.set_result(work())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    # An executor would refuse once the main thread has ended, when a script's lab is still to be removed.
+    thread = threading.Thread(target=run_work)
+    thread.start()
+    try:
+        return outcome.result()
+    finally:
+        thread.join()
 
 
 def inside(pid: int, work: Callable[[], T]) -> T:

@@ -49,6 +49,10 @@ def scenario_of(net: Any, npops: Mapping[str, Mapping[str, Any]], sections: Mapp
             }
             if all(device_of.get(end.node.name, end.name) == end.name for end in ends):
                 topo.addLink(*names, *ports, **shaping)
+    if not ip6_of:
+        raise InputError("besides its N-PoPs, the network has no host with a switch and an IPv4 address")
+    if own := sorted(sections.keys() & {"switches", "links", "hosts", "datapath_ids"}):
+        raise InputError(f"{own[0]}: the running network has these already")
     scenario = from_mininet(topo, **sections)
     return replace(scenario, hosts=tuple(replace(h, ip6=ip6_of.get(h.name)) for h in scenario.hosts))
 
@@ -62,6 +66,8 @@ def _check(net: Any, npops: Collection[str]) -> None:
     running = _vsctl("list-br").split() if net.switches else []
     if not net.switches or any(not each.shell or each.name not in running for each in net.switches):
         raise InputError("the network's switches don't run; call net.start() first")
+    if not npops:
+        raise InputError("npops: name at least one host to run the functions")
     hosts = {host.name: host for host in net.hosts}
     for name in npops:
         if name not in hosts:

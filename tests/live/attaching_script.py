@@ -38,6 +38,8 @@ try:
     before = settings()
     with pytest.raises(nfvpear.InputError, match="did you mean 'server'"):
         attach(net, ["servre"])
+    with pytest.raises(nfvpear.InputError, match="at least one host"):
+        attach(net, [], chains=[CHAIN])
     with pytest.raises(nfvpear.InputError, match="nobody"):
         attach(net, ["server"], chains=[CHAIN | {"to": "nobody"}])
     with attach(net, {server: {"cpu": 60}}, chains=[CHAIN]) as lab:

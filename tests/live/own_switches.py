@@ -1,5 +1,6 @@
 """Runs a Mininet script on an Open vSwitch and in a network namespace of its own: SCRIPT FOLDER."""
 
+import atexit
 import os
 import runpy
 import signal
@@ -14,9 +15,13 @@ script, folder = sys.argv[1], Path(sys.argv[2])
 namespaces.unshare(namespaces.CLONE_NEWNET)
 namespaces.run("ip", "link", "set", "lo", "up")
 Mininet.inited = True  # Its set-up would change the whole machine's sysctls.
-try:
-    ovs.start(folder)
-    runpy.run_path(script, run_name="__main__")
-finally:
+
+
+@atexit.register
+def stop_switches():
     for pid_file in folder.glob("ovs/*.pid"):
         os.kill(int(pid_file.read_text()), signal.SIGKILL)
+
+
+ovs.start(folder)
+runpy.run_path(script, run_name="__main__")

@@ -3,10 +3,11 @@
 import pytest
 from support.paper import edges, network
 from support.rig import Rig
-from support.scenarios import chain
+from support.scenarios import chain, line
 
 from nfvpear.errors import Conflict, InputError
 from nfvsdnapi import SFC, NfData, NFunction, NPop, Pop
+from nfvsdnapi.names import function_named
 
 OUT, BACK = "h1 s1 s2 p21 s3 h3", "h3 s3 s2 p21 s1 h1"
 
@@ -65,6 +66,11 @@ def test_the_prototypes_spelling_and_several_functions_in_the_order_of_the_links
     ).deploy_sfc()
     assert [step["function"] for step in stored(rig)["through"]] == ["slow", "firewall"]
     assert routes(rig) == {"0": (["p22", "p21"], ["s1 s2", "s2", "s2 s3"])}
+
+
+@pytest.mark.parametrize(("name", "kind"), [("shaper", "Traffic Shaper"), ("lb", "Load Balancer")])
+def test_the_papers_type_finds_a_function_of_that_name_with_its_own_file(name, kind):
+    assert function_named(line(functions=[{"name": name, "click": "own.click"}], chains=[]), kind) == name
 
 
 def test_functions_that_share_an_npop_are_crossed_in_the_dictionarys_order(rig):
