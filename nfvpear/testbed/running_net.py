@@ -51,8 +51,8 @@ def scenario_of(net: Any, npops: Mapping[str, Mapping[str, Any]], sections: Mapp
                 topo.addLink(*names, *ports, **shaping)
     if not ip6_of:
         raise InputError("besides its N-PoPs, the network has no host with a switch and an IPv4 address")
-    if own := sorted(sections.keys() & {"switches", "links", "hosts", "datapath_ids"}):
-        raise InputError(f"{own[0]}: the running network has these already")
+    if given := sorted(sections.keys() & {"switches", "links", "hosts", "datapath_ids"}):
+        raise InputError(f"{given[0]}: the running network has these already")
     scenario = from_mininet(topo, **sections)
     return replace(scenario, hosts=tuple(replace(h, ip6=ip6_of.get(h.name)) for h in scenario.hosts))
 
