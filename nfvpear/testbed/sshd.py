@@ -25,7 +25,8 @@ def start(home: Path, client_key: str) -> tuple[str, int]:
     # An account that only this N-PoP sees: root's own may be locked, and its home is not ours to fill.
     (home / "passwd").write_text(f"{Path('/etc/passwd').read_text()}{USER}:*:0:0::{home}:/bin/sh\n")
     mount(home / "passwd", "/etc/passwd", flags=MS_BIND)
-    _provide_privilege_folder(home)
+    # sshd needs it. A /run of the N-PoP's own would hide the state of Podman and the socket of Docker.
+    Path("/run/sshd").mkdir(mode=0o755, exist_ok=True)
     port = _free_port()
     settings = {
         "ListenAddress": f"{HOST}:{port}",
@@ -52,14 +53,6 @@ def start(home: Path, client_key: str) -> tuple[str, int]:
             raise NfvpearError(f"sshd did not start: {log.read_text().strip() if log.exists() else ''}")
         time.sleep(0.005)
     return host_key, port
-
-
-def _provide_privilege_folder(home: Path) -> None:
-    """sshd needs /run/sshd, which exists only where the machine's own sshd has run."""
-    if not Path("/run/sshd").is_dir():
-        if not home.is_relative_to("/run"):
-            mount("tmpfs", "/run", "tmpfs", options="mode=755")
-        Path("/run/sshd").mkdir(mode=0o755, exist_ok=True)
 
 
 def _free_port() -> int:
