@@ -1,7 +1,11 @@
 """People copy the example scripts, so what a release's examples import must go on importing."""
 
+import ast
 import subprocess
 import sys
+from pathlib import Path
+
+import nfvpear.lab
 
 RELEASE_0_1 = """
 from nfvpear import bundled
@@ -33,3 +37,13 @@ assert RuleSet is nfvpear.network.steering.rules.RuleSet
 def test_the_first_releases_examples_import_the_same_objects():
     done = subprocess.run([sys.executable, "-c", RELEASE_0_1], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+
+
+def test_the_mininet_examples_import_public_names_alone():
+    public = {"nfvpear": nfvpear.__all__, "nfvpear.lab": nfvpear.lab.__all__}
+    texts = [path.read_text() for path in (Path(__file__).parents[1] / "mininet").glob("*.py")]
+    used = [node for text in texts for node in ast.walk(ast.parse(text)) if isinstance(node, ast.ImportFrom)]
+    names = [(node.module, each.name) for node in used if "nfvpear" in node.module for each in node.names]
+    assert names
+    assert [(module, name) for module, name in names if name not in public.get(module, ())] == []
+    assert not any("import nfvpear." in text for text in texts)
