@@ -11,7 +11,7 @@ from nfvpear.testbed import lifecycle
 
 EXAMPLES = {
     "up": ["up abilene", "up line --controller 6653 --controller 6654"],
-    "cli": ["cli", "cli < commands.txt"],
+    "cli": ["cli"],
     "exec": ["exec h1 -- ping -c 3 h3", "exec s1 -- ovs-ofctl -O OpenFlow13 dump-flows s1"],
     "link": ["link s1 s2 down"],
     "down": ["down"],
