@@ -33,6 +33,7 @@ setup(
         "pyyaml>=6",
         "requests>=2.31",
         "rich>=13",
+        "routes>=2.5",
         "scipy>=1.11",
         "setuptools>=68",  # Mininet imports distutils
         "spyne==2.14.0",
@@ -40,6 +41,7 @@ setup(
         "tinydb>=4.8,<5",
         "topohub>=1.4",
         "uvicorn>=0.30",
+        "webob>=1.8",
         "zeep>=4.3",
     ],
     extras_require={

@@ -71,22 +71,25 @@ class Connection:
         except (TypeError, ValueError) as error:
             raise InputError(f"the request can't be written as JSON: {error}") from None
         try:
-            answer = self._session.request(
-                method,
-                self.url + path,
-                params=query,
-                data=content,
-                headers={"Content-Type": "application/json"} if content else None,
-                auth=self._sign,
-                verify=self._ca_file or True,
-                timeout=(min(CONNECT_TIMEOUT_S, self._timeout), self._timeout),
-                allow_redirects=False,
-            )
+            headers = {"Content-Type": "application/json"} if content else None
+            answer = self.request(method, path, params=query, data=content, headers=headers)
         except requests.RequestException as error:
             raise self._silence(error, is_change=method != "GET") from None
         if answer.status_code >= 300 and answer.status_code not in tolerated:
             raise self._refusal(answer)
         return answer
+
+    def request(self, method: str, path: str, **options: Any) -> requests.Response:
+        """The answer as it comes. The options and the errors are those of `requests`."""
+        return self._session.request(
+            method,
+            self.url + path,
+            auth=self._sign,
+            verify=self._ca_file or True,
+            timeout=(min(CONNECT_TIMEOUT_S, self._timeout), self._timeout),
+            allow_redirects=False,
+            **options,
+        )
 
     def parse(self, kind: type[T], answer: requests.Response) -> T:
         with contextlib.suppress(ValueError):
