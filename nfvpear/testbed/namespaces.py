@@ -6,8 +6,9 @@ import os
 import secrets
 import signal
 import subprocess
+import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future
 from ipaddress import IPv4Address
 from pathlib import Path
 from typing import TypeVar
@@ -49,8 +50,31 @@ def enter(pid: int) -> None:
 
 def aside(work: Callable[[], T]) -> T:
     """Runs `work` in a thread of its own, which may change namespaces without moving the caller."""
-    with ThreadPoolExecutor(1) as thread:
-        return thread.submit(work).result()
+    outcome: Future[T] = Future()
+
+    def run_work() -> None:
+        try:
+            outcome.set_result(work())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    # An executor would refuse once the main thread has ended, when a script's lab is still to be removed.
+    thread = threading.Thread(target=run_work)
+    thread.start()
+    try:
+        return outcome.result()
+    finally:
+        thread.join()
+
+
+def inside(pid: int, work: Callable[[], T]) -> T:
+    """Runs `work` in the namespaces of `pid`."""
+
+    def enter_and_work() -> T:
+        enter(pid)
+        return work()
+
+    return aside(enter_and_work)
 
 
 def run(*command: str | Path, stdin: str = "") -> str:
@@ -77,12 +101,22 @@ def claim(mark: str) -> None:
         Path("/proc/sys/net/ipv6/conf/default/disable_ipv6").write_text("1")
 
 
+def claim_mounts(mark: str, folder: Path) -> None:
+    """In a network namespace that isn't ours, gives this thread a mount namespace that is, and marks that."""
+    unshare(CLONE_NEWNS)
+    mount("none", "/", flags=MS_PRIVATE_TREE)
+    folder.mkdir(exist_ok=True)
+    mount(mark, folder, "tmpfs")
+
+
 def is_marked(pid: int, mark: str) -> bool:
     try:
         routes = Path(f"/proc/{pid}/net/fib_trie").read_text()
+        if all(f" {address}\n" in routes for address in mark.split("-")):
+            return True
+        return f" tmpfs {mark} ".encode() in Path(f"/proc/{pid}/mountinfo").read_bytes()
     except OSError:
         return False
-    return all(f" {address}\n" in routes for address in mark.split("-"))
 
 
 def kill_marked(mark: str) -> list[int]:

@@ -33,7 +33,10 @@ def release(tmp_path):
 def test_a_running_network_of_release_0_1_is_taken_over_without_loss(release, tmp_path):
     today, (openflow, rest) = bundled.IMPORT_ROOT, map(str, free_ports(2))
     functions = [{"name": name, "sizes": [{"cpu": 25}]} for name in ("firewall", "nat", "monitor")]
-    chains = [chain(through=["firewall", "nat"]), chain("pool", "h2", "h1", ["monitor"], cpu=40, symmetric=True)]
+    chains = [
+        chain(through=["firewall", "nat"]),
+        chain("pool", "h2", "h1", ["monitor"], cpu=40, symmetric=True),
+    ]
     (tmp_path / "ring.json").write_text(json.dumps(ring(functions=functions, chains=chains).to_dict()))
     client = Client(f"http://127.0.0.1:{rest}")
 
