@@ -9,7 +9,7 @@ npops:
   - {name: p1, switch: s1, cpu: 100}
   - {name: p2, switch: s2, cpu: 100}
 functions:
-  - {name: guard, mode: routed, stateful: true, files: [guard.nft], setup: [nft, -f, guard.nft]}
+  - {name: guard, mode: routed, files: [guard.nft], setup: [nft, -f, guard.nft]}
   - {name: sniffer, mode: tap, command: [tcpdump, -lni, eth0]}
   - {name: blocker, files: [blocker.py], command: [python3, blocker.py], params: {PORT: 53}}
   - {name: sensor, mode: tap, image: "localhost/sensor:1"}    # build it first: sensor/Containerfile
