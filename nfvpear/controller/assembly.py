@@ -34,6 +34,7 @@ from nfvpear.network.openflow.links import LinkMonitor
 from nfvpear.network.openflow.tables import Tables
 from nfvpear.network.site import Site
 from nfvpear.network.steering.probes import probe_rules
+from nfvpear.platform import configs
 from nfvpear.platform.client import PlatformClient
 from nfvpear.platform.driver import Driver, Probe
 from nfvpear.platform.process_driver import ProcessDriver
@@ -82,6 +83,8 @@ def connect(
     watch = Watch(scenario.npop_named, probe.watch, alarm.set)
     catalogue, fleet = Catalogue(scenario), Fleet(scenario, platform, watch.silence)
     planning, journal = Planning(scenario, catalogue, solver), Journal(partial(events.add, keep=MOST_EVENTS))
+    for note in configs.notes(scenario):
+        journal.record("start", "note", note)
     collector = Collector(scenario, probe.measure, tables, metrics)
     flusher = Flusher(links, collector.statuses, fleet.answers)
     drains = ConnectionDrains(scenario.control.connection_drain_s, lambda: tables.installed().values())
@@ -96,5 +99,5 @@ def connect(
     delivery = DeliveryMonitor(scenario, tables, probes, watch.packets, partial(journal.record, "fault"))
     mender = Mender(scenario, operations, fleet, tables, watch, links, delivery, drains)
     loop = Loop(operations, mender, collector, alarm, partial(events.write, if_due=True))
-    views = Views(planning, reconciler, collector, events, tables.absent, delivery.faults)
+    views = Views(planning, reconciler, collector, events, tables.absent, delivery.faults, probe)
     return Controller(operations, views, loop, fleet, drains)

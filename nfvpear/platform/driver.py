@@ -156,7 +156,17 @@ class Driver(Protocol):
         """All that are deployed there."""
 
 
-class Probe(Protocol):
+class Inspector(Protocol):
+    """Looks inside instances, directly on their N-PoPs."""
+
+    def logs(self, npop: str, instance_id: str, after: int, most: int) -> tuple[str, int]:
+        """The last `most` bytes of its output after the first `after`, and how many it has written."""
+
+    def capture(self, npop: str, instance_id: str, side: int) -> Generator[bytes, None, None]:
+        """The pcap records of the frames on that side, a few times a second, until it is closed."""
+
+
+class Probe(Inspector, Protocol):
     """Measures instances directly on their N-PoPs, without the platform."""
 
     def watch(self, npop: str, longest_s: float, patience_s: float) -> tuple[Pulse, ...]:
@@ -166,13 +176,3 @@ class Probe(Protocol):
         """Whether Click files run on real Click there."""
 
     def measure(self, npop: str) -> list[Measurement]: ...
-
-
-class Inspector(Protocol):
-    """Looks inside instances, directly on their N-PoPs."""
-
-    def logs(self, npop: str, instance_id: str, after: int, most: int) -> tuple[str, int]:
-        """The last `most` bytes of its output after the first `after`, and how many it has written."""
-
-    def capture(self, npop: str, instance_id: str, side: int) -> Generator[bytes, None, None]:
-        """The pcap records of the frames on that side, a few times a second, until it is closed."""

@@ -1,7 +1,7 @@
 """One method for each REST route."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Generator, Mapping, Sequence
 from typing import Any, Self, TypeVar
 from urllib.parse import quote
 
@@ -83,12 +83,30 @@ class Client:
         """Re-optimises now. With `dry_run`, only shows the changes."""
         return self._call(dict, "POST", "/v1/replan", dry_run="true" if dry_run else None)
 
+    def dry_run(
+        self, remove: Sequence[str] = (), chains: Sequence[Mapping[str, Any]] = (), drain: Sequence[str] = ()
+    ) -> Json:
+        """The `changes` that those requests would make, in that order, and their `refusals`."""
+        requests = {"remove": [*remove], "chains": [*map(dict, chains)], "drain": [*drain]}
+        return self._call(dict, "POST", "/v1/dry-run", requests)
+
     def drain(self, npop: str) -> Json:
         """Returns when the N-PoP is empty. Raises Conflict when its chains fit nowhere else."""
         return self._call(dict, "POST", f"/v1/npops/{_segment(npop)}/drain")
 
     def undrain(self, npop: str) -> Json:
         return self._call(dict, "DELETE", f"/v1/npops/{_segment(npop)}/drain")
+
+    def logs(self, instance: str, after: int | None = None, limit: int | None = None) -> Json:
+        """An instance's output as `text`. Give its `end` as the next call's `after`. `limit` is in bytes."""
+        return self._call(dict, "GET", f"/v1/instances/{_segment(instance)}/logs", after=after, limit=limit)
+
+    def capture(
+        self, instance: str, side: str = "eth0", seconds: int | None = None
+    ) -> Generator[bytes, None, None]:
+        """The pieces of a pcap file, as frames cross that side. It has begun when this returns."""
+        path, query = f"/v1/instances/{_segment(instance)}/capture", {"side": side, "seconds": seconds}
+        return self._connection.chunks(self._connection.send("GET", path, query=query, stream=True))
 
     def events(self, after: int | None = None, limit: int | None = None) -> list[Json]:
         """The newest `limit` of the events whose id is above `after`, oldest first."""
@@ -121,5 +139,5 @@ def _segment(name: str) -> str:
     text = str(name)
     # In a URL these would name another route.
     if text in ("", ".", "..") or "/" in text:
-        raise NotFound(f"no chain or N-PoP can be named {text!r}")
+        raise NotFound(f"no chain, instance or N-PoP can be named {text!r}")
     return quote(text, safe="", errors="replace")

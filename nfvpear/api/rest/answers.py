@@ -102,9 +102,24 @@ class Replan(_Answer):
 
 
 @dataclass(frozen=True)
+class DryRun(_Answer):
+    changes: list[Change]
+    refusals: list[str]
+    """Why some of the requests would get 409."""
+
+
+@dataclass(frozen=True)
 class Drain(_Answer):
     name: str
     drained: bool
+
+
+@dataclass(frozen=True)
+class Log(_Answer):
+    id: str
+    text: str
+    end: int
+    """How many bytes the instance has written."""
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from .sandbox import WORKING_FOLDER
 
 ENGINES = ("podman", "docker")
 PULL_PATIENCE_S, PATIENCE_S = 20, 15
-_MOST_OF_A_LIMIT = 1 << 20
+_MOST_FILES = 1 << 20
 _TO_GIVE_UP_ROOT = ("SETUID", "SETGID")
 
 
@@ -97,11 +97,13 @@ class Containers:
         return int(words[1]) if words[:1] == ["true"] else None
 
     def remove(self) -> None:
+        """Podman's first try fails if the container's monitor was killed."""
+        listing = "ps", "--all", "--quiet", f"--filter=label=nfvpear={self.name}"
         with contextlib.suppress(FileNotFoundError):
-            if found := self._ask(
-                "ps", "--all", "--quiet", f"--filter=label=nfvpear={self.name}"
-            ).stdout.split():
-                self._ask("rm", "--force", "--volumes", *found)
+            for _ in range(3):
+                found = self._ask(*listing).stdout.split()
+                if not found or not self._ask("rm", "--force", "--volumes", *found).returncode:
+                    return
 
     def _run(self) -> list[str]:
         options = [
@@ -115,9 +117,14 @@ class Containers:
         if self.engine == "podman":
             options.append("--http-proxy=false")
             # Its own limits may be above ours, and then no container starts.
-            for name, kind in (("nofile", resource.RLIMIT_NOFILE), ("nproc", resource.RLIMIT_NPROC)):
-                if 0 <= (most := resource.getrlimit(kind)[1]) < _MOST_OF_A_LIMIT:
-                    options.append(f"--ulimit={name}={most}:{most}")
+            pids = int(Path("/proc/sys/kernel/pid_max").read_text())
+            for name, kind, most in (
+                ("nofile", resource.RLIMIT_NOFILE, _MOST_FILES),
+                ("nproc", resource.RLIMIT_NPROC, pids),
+            ):
+                ours = resource.getrlimit(kind)[1]
+                limit = ours if 0 <= ours < most else most
+                options.append(f"--ulimit={name}={limit}:{limit}")
         return [*self._tool, "run", *options]
 
     def _ask(self, *arguments: str) -> subprocess.CompletedProcess[str]:
