@@ -65,5 +65,9 @@ setup(
             "nfvpear = nfvpear.cli.main:main",
             "ryu-manager = nfvpear.network.manager.main:main",
         ],
+        "nfvpear.algorithms": [
+            f"{name} = nfvpear.optimizer.baselines.registered:{name.replace('-', '_')}"
+            for name in ("viterbi", "masrn", "tap-vnf", "first-fit", "best-fit", "worst-fit")
+        ],
     },
 )

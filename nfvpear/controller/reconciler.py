@@ -53,7 +53,7 @@ class Reconciler:
             state, placement, self.trouble = wanted, wanted.placement, PLACING
             unusable = any(instance.function in planning.catalogue.broken for instance in placement.instances)
             if unusable or len(placement.chains) != len(wanted.chains) or planning.faults(wanted):
-                state = planning.replan(wanted)
+                state = planning.at_start(wanted)
             npops = ", ".join(sorted({instance.npop for instance in state.placement.instances}))
             self.trouble = (
                 f"waiting for the instances on {npops} to start, and for " if npops else "waiting for "

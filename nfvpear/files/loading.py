@@ -14,6 +14,7 @@ from nfvpear.files import documents
 from nfvpear.files.text import read_text
 from nfvpear.files.typed import build_placement, build_scenario
 from nfvpear.files.yaml_text import lines_of
+from nfvpear.model.algorithm_names import anchored_algorithm
 from nfvpear.model.placement import Placement
 from nfvpear.model.scenario import Function, Scenario
 
@@ -60,6 +61,8 @@ def load_scenario(path: str | os.PathLike[str]) -> Scenario:
         raise InputError(
             f"{file}: is no scenario ({kind}); make one of it: {command} -o scenario.yaml"
         ) from None
+    algorithm = anchored_algorithm(scenario.control.algorithm, file.absolute().parent)
+    scenario = replace(scenario, control=replace(scenario.control, algorithm=algorithm))
     return replace(scenario, functions=tuple(anchored(f, file.absolute().parent) for f in scenario.functions))
 
 

@@ -113,7 +113,7 @@ MEANINGS = {
         "cpu_threshold": "The percentage of its own size over which an instance is overloaded.",
         "min_changes": "A plan that only saves cost is discarded if it makes fewer changes.",
         "objective": "What the controller minimises.",
-        "algorithm": "How the controller plans.",
+        "algorithm": "How the controller plans: an algorithm's name, FILE.py:NAME or MODULE:NAME.",
         "forecast": "Reserves for the demand that is expected.",
     },
     "Prices": {

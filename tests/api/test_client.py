@@ -55,6 +55,7 @@ def test_every_route_has_a_method(start, monkeypatch):
     assert client.placement()["instances"][0]["npop"] == client.network()["instances"][0]["npop"] == "p1"
     assert client.undrain("p2")["drained"] is client.replan(dry_run=True)["applied"] is False
     assert client.trace({"chain": "web"})["receiver"] == "h3"
+    assert client.run_placement(client.placement())["chains"] == client.placement()["chains"]
     assert client.metrics().keys() == {"id", "time", "instances", "chains", "links"}
     assert client.metric_history(limit=0) == []
     assert 'nfvpear_chain_up{chain="web"} 1' in client.prometheus()

@@ -71,6 +71,10 @@ class Client:
         """The running placement, with each instance's process and counters."""
         return self._call(dict, "GET", "/v1/placement")
 
+    def run_placement(self, placement: Mapping[str, Any]) -> Json:
+        """Runs it as it is. Raises Conflict with the checker's faults."""
+        return self._call(dict, "PUT", "/v1/placement", dict(placement))
+
     def network(self) -> Json:
         """Switches, links, hosts, N-PoPs and instances, with their load and state."""
         return self._call(dict, "GET", "/v1/network")

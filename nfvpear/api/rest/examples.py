@@ -4,6 +4,7 @@ from typing import Any
 
 from nfvpear.api.rest import answers
 from nfvpear.controller.controller import Requests
+from nfvpear.model.placement import Placement
 from nfvpear.model.scenario import Chain, Scenario
 from nfvpear.network.steering.packets import Packet
 from nfvpear.network.steering.trace import Trace
@@ -56,6 +57,7 @@ EXAMPLE_OF: dict[type, dict[str, Any]] = {
         **_PLACEMENT,
         "instances": [_INSTANCE | _LOAD | {"pid": 412, "engine": "click"}],
     },
+    Placement: {**_PLACEMENT, "instances": [_INSTANCE]},
     answers.Replan: {
         "applied": False,
         "worthwhile": False,

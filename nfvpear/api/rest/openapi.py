@@ -12,11 +12,12 @@ from nfvpear.controller.controller import Requests
 from nfvpear.controller.views import Json
 from nfvpear.files.schema import json_schema
 from nfvpear.files.typed import adapter
+from nfvpear.model.placement import Placement
 from nfvpear.model.scenario import Chain, Scenario
 from nfvpear.network.steering.packets import Packet
 
 SCHEMAS = "#/components/schemas/"
-READ_LENIENTLY = (Scenario, Chain, Packet, Requests)
+READ_LENIENTLY = (Scenario, Chain, Packet, Requests, Placement)
 """As files are: a number may be in quotes."""
 OVERVIEW = """Places, steers and scales chains of network functions.
 

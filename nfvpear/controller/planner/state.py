@@ -53,6 +53,8 @@ class State:
     """The failures that the placement avoids."""
     degraded: tuple[str, ...] = ()
     """Chains that have run, and have no place now."""
+    is_given: bool = False
+    """A user gave the placement, so the loop doesn't change it to save cost."""
     ledger: Ledger = field(default_factory=Ledger)
 
     def chain(self, chain_id: str) -> Chain | None:

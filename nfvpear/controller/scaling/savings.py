@@ -79,7 +79,7 @@ class Savings:
         return bool(schedule(self._planning, state, after, lambda same: same).obstacle)
 
     def _consolidated(self, state: State) -> State:
-        if self._control.objective != "power":
+        if self._control.objective != "power" or self._planning.algorithm_is_own:
             return state
         planning = self._planning
         problem, held = planning.problem(state), planning.held(state)

@@ -27,7 +27,7 @@ class Scaler:
         self._tidying.forget_all_but(state.placement.route_of)
         if proposals := self._growth.relieve(state):
             self._tidying.note_growth(state, proposals[-1].state)
-        elif saving := self._saving(state):
+        elif not state.is_given and (saving := self._saving(state)):
             self._growth.try_again()
             proposals = [saving]
         if proposals and proposals[-1].changes_network(state):
