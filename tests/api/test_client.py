@@ -51,6 +51,7 @@ def test_every_route_has_a_method(start, monkeypatch):
     assert client.add_chain(chain())["status"]["state"] == "running"
     assert client.change_chain("web", client.chain("web") | {"priority": 2})["priority"] == 2
     assert [each["id"] for each in client.chains() + client.scenario()["chains"]] == ["web", "web"]
+    assert client.dry_run(remove=["web"])["changes"][0]["action"] == "withdraw"
     assert client.drain("p2") == {"name": "p2", "drained": True}
     assert client.placement()["instances"][0]["npop"] == client.network()["instances"][0]["npop"] == "p1"
     assert client.undrain("p2")["drained"] is client.replan(dry_run=True)["applied"] is False

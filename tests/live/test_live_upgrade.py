@@ -26,7 +26,8 @@ def release(tmp_path):
     archive = ["git", "-c", "safe.directory=*", "-C", bundled.IMPORT_ROOT, "archive", RELEASE]
     if not shutil.which("git") or (done := subprocess.run(archive, capture_output=True)).returncode:
         pytest.skip("it needs the project's git history")
-    tarfile.open(fileobj=io.BytesIO(done.stdout)).extractall(tmp_path / "release")
+    with tarfile.open(fileobj=io.BytesIO(done.stdout)) as files:
+        files.extractall(tmp_path / "release")
     return tmp_path / "release"
 
 
