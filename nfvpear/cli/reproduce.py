@@ -10,34 +10,32 @@ from nfvpear.cli import results
 PAPERS = ("nfv-pear", "vnf-pr", "vnf-op", "masrn", "tap-vnf")
 EXAMPLES = """examples:
   nfvpear reproduce nfv-pear --quick
-  nfvpear reproduce masrn --seed 7 -o masrn-7"""
+  nfvpear reproduce masrn --seeds 10 -o masrn-10"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = EXAMPLES
     parser.add_argument("paper", metavar="PAPER", type=str.lower, choices=PAPERS, help=", ".join(PAPERS))
-    parser.add_argument("--quick", action="store_true", help="fewer and shorter runs: under 2 minutes")
-    results.add_options(parser, "where to write the tables and plots (results/PAPER)")
+    parser.add_argument("--quick", action="store_true", help="fewer and shorter runs: about a minute")
+    results.add_options(parser, "where to write the tables and plots (results/PAPER)", "1 to 15, by paper")
 
 
 def run(args: argparse.Namespace) -> int:
+    from nfvpear.research.batch.runner import seed_range
     from nfvpear.research.experiments import report
-    from nfvpear.research.simulation.output import check_folder, json_text
+    from nfvpear.research.simulation.output import json_text
 
     folder = args.output or Path("results", args.paper)
-    check_folder(folder)
     paper = importlib.import_module(f"nfvpear.research.experiments.{args.paper.replace('-', '_')}")
-    with results.progress() as progress:
-        findings = paper.run(paper.QUICK if args.quick else paper.FULL, args.seed, progress.track)
-    heading = {"paper": args.paper, "mode": "quick" if args.quick else "full", "seed": args.seed}
-    summary = report.write(findings, heading, folder)
+    mode, size = ("quick", paper.QUICK) if args.quick else ("full", paper.FULL)
+    seeds, method = seed_range(args.seed, args.seeds or size.seeds), paper.method(size)
+    heading = {"paper": args.paper, "mode": mode, "seed": args.seed, "seeds": len(seeds), "method": method}
+    with results.running(args, folder) as runner:
+        summary = report.write(paper, *report.reproduce(paper, size, seeds, runner), heading, folder)
     if args.json:
         print(json_text(summary))
         return 0
-    print(
-        textwrap.fill(f"{args.paper}, {heading['mode']} mode, seed {args.seed}. {findings.method}"),
-        end="\n\n",
-    )
+    print(textwrap.fill(f"{args.paper}, {mode} mode, {results.seeds_in_words(seeds)}. {method}"), end="\n\n")
     notes = list(dict.fromkeys(row["why"] for row in summary["claims"] if row["why"]))
     results.print_table(
         ("figure", "published", "ours", ""),

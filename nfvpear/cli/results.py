@@ -7,9 +7,14 @@ import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TypeVar
+from typing import TYPE_CHECKING
 
-T = TypeVar("T")
+from nfvpear.cli.terminal import printable
+
+if TYPE_CHECKING:
+    from nfvpear.research.batch.runner import Runner
+
+UNFINISHED = "unfinished-runs"
 CLEAR_LINE = "\r\x1b[K"
 REDRAW_S, LOG_S = 0.1, 5
 """Between two reports: on a terminal, and elsewhere."""
@@ -17,10 +22,32 @@ UNBOUNDED = 200
 """Columns, where the output is no terminal."""
 
 
-def add_options(parser: argparse.ArgumentParser, folder_help: str) -> None:
-    parser.add_argument("--seed", type=int, default=0, help="for all that is random (%(default)s)")
+def add_options(parser: argparse.ArgumentParser, folder_help: str, usual_seeds: str = "1") -> None:
     parser.add_argument("-o", "--output", metavar="FOLDER", type=Path, help=folder_help)
     parser.add_argument("--json", action="store_true", help="print the results alone, as JSON")
+    group = parser.add_argument_group("seeds and workers")
+    group.add_argument("--seed", type=int, default=0, help="for all that is random (%(default)s)")
+    group.add_argument(
+        "--seeds",
+        metavar="N",
+        type=_count,
+        help=f"run N seeds from --seed on, for means with 95%% intervals ({usual_seeds})",
+    )
+    where = group.add_mutually_exclusive_group()
+    where.add_argument("--workers", metavar="N", type=_count, help="processes (one for each core)")
+    where.add_argument("--cluster", metavar="ADDRESS", help="of a Dask scheduler, such as tcp://HOST:8786")
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"must be a whole number from 1 up, not {text!r}")
+    return int(text)
+
+
+def seeds_in_words(seeds: range) -> str:
+    if len(seeds) == 1:
+        return f"seed {seeds[0]}"
+    return f"means of seeds {seeds[0]} to {seeds[-1]}, ± their 95% intervals"
 
 
 class Progress:
@@ -28,28 +55,44 @@ class Progress:
 
     def __init__(self) -> None:
         self._on_terminal, self._began = sys.stderr.isatty(), time.monotonic()
-        self._stage, self._due = "", 0.0
+        self._due = 0.0
 
     def show(self, stage: str, share: float) -> None:
-        if (now := time.monotonic()) < self._due and stage == self._stage:
+        if (now := time.monotonic()) < self._due and share < 1:
             return
-        self._stage, self._due = stage, now + (REDRAW_S if self._on_terminal else LOG_S)
+        self._due = now + (REDRAW_S if self._on_terminal else LOG_S)
         line = f"{now - self._began:.0f} s: {stage}, {share:.0%}"
         print(CLEAR_LINE + line if self._on_terminal else line + "\n", end="", file=sys.stderr, flush=True)
 
-    def track(self, cases: Sequence[T], stage: str) -> Iterator[T]:
-        for done, case in enumerate(cases):
-            self.show(stage, done / len(cases))
-            yield case
+    def tell(self, news: str) -> None:
+        self.clear()
+        print(printable(news), file=sys.stderr, flush=True)
+
+    def clear(self) -> None:
+        if self._on_terminal:
+            print(end=CLEAR_LINE, file=sys.stderr, flush=True)
 
 
 @contextmanager
-def progress() -> Iterator[Progress]:
+def running(args: argparse.Namespace, folder: Path | None) -> Iterator["Runner"]:
+    """Finished runs stay on disk until the block has ended well, so write the results inside it."""
+    from nfvpear.research.batch.runner import Runner
+    from nfvpear.research.simulation.output import check_folder
+
+    if folder:
+        check_folder(folder)
+    progress, unfinished = Progress(), (folder or Path()) / UNFINISHED
+    runner = Runner(args.workers, args.cluster, unfinished, progress.show, progress.tell)
     try:
-        yield Progress()
+        yield runner
+    except BaseException:
+        if runner.stored:
+            progress.tell(f"finished runs in {unfinished}: {len(runner.stored)}; the same command resumes")
+        raise
+    else:
+        runner.forget()
     finally:
-        if sys.stderr.isatty():
-            print(end=CLEAR_LINE, file=sys.stderr, flush=True)
+        progress.clear()
 
 
 def cell(value: object) -> str:

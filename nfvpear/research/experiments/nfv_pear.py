@@ -1,6 +1,8 @@
 """NFV-PEAR's figures 7 to 10: how much a re-plan changes after a surge, and how long it takes."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 
 from nfvpear.model.placement import Placement
@@ -9,12 +11,15 @@ from nfvpear.model.scores import changes
 from nfvpear.model.usage import Usage
 from nfvpear.optimizer.solve import solve
 from nfvpear.research.experiments.findings import (
+    BASE,
+    Case,
+    Cause,
     Claim,
     Figure,
-    Findings,
     Run,
-    Track,
+    Target,
     mean,
+    mean_of,
     means,
     near,
     saving,
@@ -27,11 +32,18 @@ PARTS = {"instances": "instances started", "steps": "steps reassigned", "links":
 OVERCOMMITMENTS = (0, 10, 20, 30, 40)
 BOOT_S, RULE_S = {"containers": 0.05, "VMs": 1}, 0.01
 REPLAN_LIMIT_S = 4
+VARIANTS = {
+    "same ties": "the first placement's seed for planning from scratch",
+    "few surge": "a surge of 20% of the chains, so that 80% stay as they are",
+    "headroom": "a first placement that keeps 10% of each instance free",
+    "whole routes": "a rule for every switch on the route of each chain that changes",
+}
 
 
 @dataclass(frozen=True)
 class Size:
-    networks: int
+    seeds: int
+    """Each is a network."""
     percents: tuple[int, ...]
     """Both of the chains that surge, and of the surge."""
     scratch_limit_s: float
@@ -42,115 +54,109 @@ class Size:
 QUICK, FULL = Size(5, (10, 40, 80), 1), Size(10, (10, 20, 40, 60, 80), 10)
 
 
-def run(size: Size, seed: int, track: Track) -> Findings:
-    calm = {}
-    for n in track(range(seed, seed + size.networks), "first placements"):
-        scenario = generate("loose", n, size.switches, size.chains)
-        calm[n] = scenario, solve(scenario, time_limit=2 * size.scratch_limit_s, seed=n)
-    surges, loose = [], []
-    for n, chains, more in track(list(product(calm, size.percents, size.percents)), "figures 7 and 10"):
-        scenario, previous = surge(calm[n][0], chains, more, n), calm[n][1]
-        case = {"network": n, "chains_percent": chains, "more_percent": more, "overcommit_percent": 0}
-        # With the first placement's seed, planning from scratch would retrace its steps.
-        anew = solve(scenario, time_limit=size.scratch_limit_s, seed=n + 1)
-        surges += [
-            case | _replanned(scenario, previous),
-            case | _figures("scratch", scenario, anew, previous),
-        ]
-    for n, over in track(list(product(calm, OVERCOMMITMENTS)), "figures 8 and 9"):
-        scenario = replace(surge(calm[n][0], 80, 40, n), weights=Weights(phi=1 + over / 100))
-        case = {"network": n, "chains_percent": 80, "more_percent": 40, "overcommit_percent": over}
-        loose.append(case | _replanned(scenario, calm[n][1]))
-    method = (
-        f"{size.networks} Barabási-Albert networks of {size.switches} N-PoPs and {size.chains} chains. A "
+def method(size: Size) -> str:
+    return (
+        f"Each seed is a Barabási-Albert network of {size.switches} N-PoPs and {size.chains} chains. A "
         f"re-plan has {REPLAN_LIMIT_S} s, and planning from scratch {size.scratch_limit_s:g} s. For figures "
         "8 and 9, 80% of the chains ask for 40% more."
     )
-    claims = [*_surge_claims(surges), *_overcommitment_claims(loose)]
-    return Findings(method, claims, _draw(surges, loose), surges + loose)
 
 
-def _replanned(scenario: Scenario, previous: Placement) -> Run:
-    return _figures("re-plan", scenario, solve(scenario, previous, time_limit=REPLAN_LIMIT_S), previous)
+def cases(size: Size, seed: int, variant: str) -> Iterator[Case]:
+    if variant != "whole routes":
+        yield partial(_network, replace(size, seeds=1), seed, variant)
 
 
-def _figures(plan: str, scenario: Scenario, placement: Placement, previous: Placement) -> Run:
+def _network(size: Size, seed: int, variant: str) -> list[Run]:
+    calm, runs = generate("loose", seed, size.switches, size.chains), []
+    roomy = replace(calm, weights=Weights(phi=0.9)) if variant == "headroom" else calm
+    first = solve(roomy, time_limit=2 * size.scratch_limit_s, seed=seed)
+
+    def plan(figure: int, chains: int, more: int, over: int = 0, scratch_seed: int | None = None) -> None:
+        scenario = replace(surge(calm, chains, more, seed), weights=Weights(phi=1 + over / 100))
+        if scratch_seed is None:
+            found = solve(scenario, first, time_limit=REPLAN_LIMIT_S)
+        else:
+            found = solve(scenario, time_limit=size.scratch_limit_s, seed=scratch_seed)
+        case = {"figure": figure, "chains_percent": chains, "more_percent": more, "overcommit_percent": over}
+        case_plan = {"plan": "re-plan" if scratch_seed is None else "scratch"}
+        runs.append(case | case_plan | _changes(scenario, found, first))
+
+    for chains, more in product(size.percents, repeat=2) if variant in (BASE, "same ties") else ():
+        plan(7, chains, more)
+        plan(7, chains, more, scratch_seed=seed if variant == "same ties" else seed + 1)
+    for over in OVERCOMMITMENTS if variant != "same ties" else ():
+        plan(8, 20 if variant == "few surge" else 80, 40, over)
+    return runs
+
+
+def _changes(scenario: Scenario, placement: Placement, previous: Placement) -> Run:
     made = changes(Usage(scenario, placement, previous))
-    rules_s = RULE_S * (made.steps + made.links)
+    rules, before = made.steps + made.links, previous.route_of
+    moved = [r for r in placement.chains if r.id not in before or r.all_paths != before[r.id].all_paths]
     return {
-        "plan": plan,
         **made._asdict(),
         "changes": sum(made),
-        **{f"{kind}_s": boot_s * made.instances + rules_s for kind, boot_s in BOOT_S.items()},
+        **{f"{kind}_s": boot_s * made.instances + RULE_S * rules for kind, boot_s in BOOT_S.items()},
+        "rules": rules,
+        "route_rules": sum(len(path) for route in moved for path in route.all_paths),
         "rejected": len(placement.rejected),
         "optimal": placement.status == "optimal",
         "seconds": placement.seconds,
     }
 
 
-def _surge_claims(runs: list[Run]) -> list[Claim]:
-    replans = select(runs, plan="re-plan")
-    proven, slowest = len(select(replans, optimal=True)), max(run["seconds"] for run in replans)
-    claims = [
-        Claim(
-            "an optimal re-plan (fig. 10)",
-            "under 4 s in most cases",
-            f"{proven} of {len(replans)}; mean {mean(replans, 'seconds'):.2f} s, slowest {slowest:.2f} s",
-            proven > len(replans) / 2,
-            "The proof ran out of time: this machine is slow or busy.",
-        )
-    ]
-    why = (
-        "Our baseline is the same objective with no previous placement. Many layouts tie there, and it has "
-        "no reason to pick the running one. The paper's baseline is an earlier model on another solver, "
-        "which may have kept more by breaking ties the same way each time."
+def claims(size: Size) -> Iterator[Claim]:
+    yield Claim(
+        "re-plans proven optimal within 4 s (fig. 10)",
+        "most",
+        Target(low=0.51),
+        mean_of("optimal", figure=7, plan="re-plan"),
+        ".0%",
+        [Cause("This machine is slow or busy.")],
     )
+    ties = [
+        Cause("Many layouts tie, and our baseline breaks the ties anew each time.", "same ties"),
+        Cause("The paper's baseline is an earlier model, whose optimum moves less when demand does."),
+    ]
     for part, published, text in (
-        ("instances", 0.25, "25% fewer"),
-        ("steps", 0.5, "up to 50% fewer"),
-        ("links", 0.5, "up to 50% fewer"),
+        ("instances", 0.25, "25%"),
+        ("steps", 0.5, "up to 50%"),
+        ("links", 0.5, "up to 50%"),
     ):
-        ours = saving(mean(replans, part), mean(runs, part, plan="scratch"))
-        what = f"{PARTS[part]}, against planning from scratch (fig. 7)"
-        claims.append(Claim(what, text, f"{ours:.0%} fewer", near(ours, published), why))
-    return claims
-
-
-def _overcommitment_claims(runs: list[Run]) -> list[Claim]:
-    def at(figure: str, percent: int) -> float:
-        return mean(runs, figure, overcommit_percent=percent)
-
-    fewer = saving(at("changes", 10), at("changes", 0))
-    claims = [
-        Claim(
-            "changes at φ = 1.1 (fig. 8)",
-            "30% fewer",
-            f"{fewer:.0%} fewer",
-            near(fewer, 0.3),
-            "It depends on how full the first placement leaves each instance, which the paper doesn't give, "
-            "and it varies widely from network to network.",
-        )
+        what = f"fewer {PARTS[part]} than by planning from scratch (fig. 7)"
+        yield Claim(what, text, near(published), partial(_saved_by_replanning, part), ".0%", ties)
+    workload = [
+        Cause("The paper may mean that 80% of the chains don't surge.", "few surge"),
+        Cause("The paper's first placement may leave more room in each instance.", "headroom"),
     ]
-    why = (
-        "The estimate is the changes times the paper's unit times, so it differs as their count does. We "
-        "count one rule for each step reassigned and each link newly used; the paper doesn't say how it "
-        "counts."
+    yield Claim("fewer changes at φ = 1.1 (fig. 8)", "30%", near(0.3), _saved_by_phi, ".0%", workload)
+    counting = Cause(
+        "The paper doesn't say how it counts rules; we count new steps and links.", "whole routes"
     )
-    for kind, (tight, roomy) in {"VMs": (7, 3), "containers": (1, 0.3)}.items():
-        ours = at(f"{kind}_s", 0), at(f"{kind}_s", 30)
-        claims.append(
-            Claim(
-                f"redeploying {kind}, at φ = 1 and 1.3 (fig. 9)",
-                f"{tight} s and {roomy} s",
-                f"{ours[0]:.2f} s and {ours[1]:.2f} s",
-                near(ours[0], tight) and near(ours[1], roomy),
-                why,
-            )
-        )
-    return claims
+    for kind, over, seconds in (("VMs", 0, 7), ("VMs", 30, 3), ("containers", 0, 1), ("containers", 30, 0.3)):
+        what = f"seconds to redeploy {kind} at φ = {1 + over / 100:g} (fig. 9)"
+        measure = partial(_redeploying, kind, over)
+        yield Claim(what, f"{seconds:g}", near(seconds), measure, ".2f", [counting, workload[0]])
 
 
-def _draw(surges: list[Run], loose: list[Run]) -> dict[str, Figure]:
+def _saved_by_replanning(part: str, runs: list[Run], variant: str) -> float:
+    return saving(*(mean(runs, part, variant=variant, figure=7, plan=p) for p in ("re-plan", "scratch")))
+
+
+def _saved_by_phi(runs: list[Run], variant: str) -> float:
+    return saving(*(mean(runs, "changes", variant=variant, figure=8, overcommit_percent=p) for p in (10, 0)))
+
+
+def _redeploying(kind: str, over: int, runs: list[Run], variant: str) -> float:
+    source, rules = (BASE, "route_rules") if variant == "whole routes" else (variant, "rules")
+    [run] = select(runs, variant=source, figure=8, overcommit_percent=over)
+    return float(BOOT_S[kind] * run["instances"] + RULE_S * run[rules])
+
+
+def figures(runs: list[Run]) -> dict[str, Figure]:
+    surges, loose = select(runs, figure=7), select(runs, figure=8)
+
     def by_surge(title: str, figure: str, unit: str) -> Chart:
         series = means(select(surges, plan="re-plan"), "chains_percent", figure, "more_percent", "+{}%")
         series |= means(select(surges, plan="scratch"), "chains_percent", figure, "plan", "from {}, mean")

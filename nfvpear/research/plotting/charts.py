@@ -1,18 +1,19 @@
-"""Line and bar charts, several to a picture."""
+"""Line and bar charts, several to a picture. An interval is a band on a line, or a whisker on a bar."""
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import cycle
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
+from nfvpear.research.intervals import Estimate
 from nfvpear.research.plotting.style import FAINT, INK, MUTED, SERIES, new_figure, save
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Points = Sequence[tuple[float | str, float]]
+Points = Sequence[tuple[float | str, float | Estimate]]
 MOST_MARKERS = 30
 
 
@@ -55,7 +56,7 @@ def _draw(axes: "Axes", chart: Chart) -> None:
         axes.yaxis.set_minor_formatter("")
     else:
         low, high = axes.get_ylim()
-        negative = any(y < 0 for points in chart.series.values() for _, y in points)
+        negative = any(y < 0 for points in chart.series.values() for y in _means(points))
         # The room above is for the legend.
         axes.set_ylim(low if negative else 0, high + (0.25 * abs(high) or 1))
     axes.set(title=chart.title, xlabel=chart.x_label, ylabel=chart.y_label, axisbelow=True)
@@ -65,11 +66,20 @@ def _draw(axes: "Axes", chart: Chart) -> None:
         axes.legend(frameon=False, fontsize=8, ncols=math.ceil(entries / 3))
 
 
+def _means(points: Points) -> list[float]:
+    return [y.mean if isinstance(y, Estimate) else y for _, y in points]
+
+
+def _margins(points: Points) -> list[float]:
+    return [(y.ci95 or 0) if isinstance(y, Estimate) else 0 for _, y in points]
+
+
 def _lines(axes: "Axes", chart: Chart) -> None:
     for (label, points), colour in zip(chart.series.items(), cycle(SERIES)):
+        xs: list[Any] = [x for x, _ in points]
         axes.plot(
-            [x for x, _ in points],
-            [y for _, y in points],
+            xs,
+            _means(points),
             color=colour,
             label=label,
             linewidth=1.3,
@@ -77,6 +87,13 @@ def _lines(axes: "Axes", chart: Chart) -> None:
             markersize=3.5,
             drawstyle="steps-post" if chart.kind == "steps" else "default",
         )
+        if any(margins := _margins(points)):
+            low, high = (
+                [y + sign * margin for y, margin in zip(_means(points), margins, strict=True)]
+                for sign in (-1, 1)
+            )
+            step: Literal["post"] | None = "post" if chart.kind == "steps" else None
+            axes.fill_between(xs, low, high, color=colour, alpha=0.2, linewidth=0, step=step)
 
 
 def _bars(axes: "Axes", chart: Chart) -> None:
@@ -84,7 +101,9 @@ def _bars(axes: "Axes", chart: Chart) -> None:
     width = 0.8 / max(1, len(chart.series))
     for n, ((label, points), colour) in enumerate(zip(chart.series.items(), cycle(SERIES))):
         places = [groups.index(x) - 0.4 + (n + 0.5) * width for x, _ in points]
-        axes.bar(places, [y for _, y in points], width, color=colour, label=label)
+        axes.bar(places, _means(points), width, color=colour, label=label)
+        if any(margins := _margins(points)):
+            axes.errorbar(places, _means(points), margins, fmt="none", ecolor=INK, elinewidth=1, capsize=2)
     labels = [str(group) for group in groups]
     crowded = sum(map(len, labels)) > 45
     axes.set_xticks(range(len(groups)), labels, rotation=30 * crowded, ha="right" if crowded else "center")

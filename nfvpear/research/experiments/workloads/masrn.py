@@ -18,10 +18,13 @@ BACKBONE_MBPS, SERVER_MBPS, SERVER_CORES, PACKET_BYTES = 40_000, 10_000, 48, 150
 PEAK_W = 1000
 
 
-def carrier(link_scale: float = 1, idle_share: float = 1, servers: int = 8) -> Scenario:
-    """With no chains. Each site has `servers`, and an idle one draws `idle_share` of its peak."""
+def carrier(link_scale: float = 1, idle_share: float = 1, servers: int = 8, uplinks: int = 2) -> Scenario:
+    """With no chains. Each site has `servers`, and an idle one draws `idle_share` of its peak.
+
+    Each edge node has `uplinks` to the core.
+    """
     pairs = [(f"core{n}", f"core{(n + 1) % 5}") for n in range(5)]
-    pairs += [(f"edge{n}", f"core{(n + k) % 5}") for n in range(5) for k in range(2)]
+    pairs += [(f"edge{n}", f"core{(n + k) % 5}") for n in range(5) for k in range(uplinks)]
     pairs += [(access, f"edge{n % 3}") for n, access in enumerate(ACCESS)]
     racks = []
     for site, edge in (("a", "edge3"), ("b", "edge4")):
