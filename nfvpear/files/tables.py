@@ -8,11 +8,10 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from math import isfinite
-from pathlib import Path
 
 from nfvpear.errors import InputError
 from nfvpear.files.numbers import decimal_marks, parse_number
-from nfvpear.files.text import read_text, refuse_unreadable
+from nfvpear.files.text import refuse_unreadable
 from nfvpear.model.spelling import folded, near_miss, suggestion
 
 DELIMITERS = ",;\t|"
@@ -65,14 +64,10 @@ class Table:
     """The rows above the header."""
 
 
-def read_table(path: Path, columns: Columns, required: Collection[str], *, others: bool = False) -> Table:
-    """The header is the first row with the `required` columns. Unknown ones are errors, unless `others`."""
-    return parse_table(read_text(path), str(path), columns, required, others=others)
-
-
 def parse_table(
     text: str, origin: str, columns: Columns, required: Collection[str], *, others: bool = False
 ) -> Table:
+    """The header is the first row with the `required` columns. Unknown ones are errors, unless `others`."""
     delimiter, header_line, header = find_header(text, columns, required)
     if not header:
         raise InputError(f"{origin}: the file is empty")

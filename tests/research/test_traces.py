@@ -31,6 +31,41 @@ def test_the_same_trace_in_several_forms(tmp_path, text, encoding):
     assert (trace.factor(OTHER, 60), trace.duration_s) == (1, 120)
 
 
+@pytest.mark.parametrize(
+    "times",
+    [
+        ("31/01/2025 23:00", "01/02/2025 00:00"),
+        ("2025/01/31 23:00", "2025/2/1 0:00"),
+        ("1/31/2025 11:00:00 PM", "2/1/2025 12:00:00 AM"),
+        ("1/31/25 23:00", "2/1/25 0:00"),
+        ("31/12/24 23:00", "01/01/25"),
+        ("25/01/30 23:00", "25/01/31 00:00"),
+        ("01.02.2025 23:00", "02.02.2025 00:00"),
+        ("01/02/2025 08:00", "01/02/2025 09:00"),
+        ("31-Jan-25 23:00", "1-Feb-25 00:00"),
+        ("Friday, January 31, 2025 11 PM", "Saturday, February 1st, 2025"),
+        ("31 Jan 2025 23:00:00.5 UTC", "1 Feb 2025 01:00:00.5 +01:00"),
+        ("2025-01-31 23:00", "2025-2-1 0:00"),
+        ("11:30 AM", "12:30 PM"),
+    ],
+)
+def test_a_spreadsheets_dates_an_hour_apart(tmp_path, times):
+    trace = read(tmp_path, 'time,web\n"{}",10\n"{}",40\n'.format(*times))
+    assert trace.factors == {"web": [(0, 1), (3600, 4)]}
+
+
+@pytest.mark.parametrize(
+    ("text", "days"),
+    [
+        ("Date,web\n01/02/2025,1\n02/02/2025,1\n13/02/2025,1\n", [0, 1, 12]),
+        ("Date,web\n01/02/2025,1\n02/02/2025,1\n02/13/2025,1\n", [0, 31, 42]),
+        ("Date;Time;web\n31.01.2025;12:00;1\n01.02.2025;00:00;1\n", [0, 0.5]),
+    ],
+)
+def test_any_row_settles_the_order_of_all_dates(tmp_path, text, days):
+    assert [at / 86_400 for at, _ in read(tmp_path, text).factors["web"]] == days
+
+
 def test_load_scales_the_chains_without_a_column_and_an_empty_cell_changes_nothing(tmp_path):
     trace = read(tmp_path, "time_s,load,web\n0,2,\n10,3,40\n20,,\n")
     assert [trace.factor(OTHER, at) for at in (0, 10, 20)] == [2, 3, 3]
@@ -46,7 +81,12 @@ def test_load_scales_the_chains_without_a_column_and_an_empty_cell_changes_nothi
         ("time_s,web\n0,1\n1,-1\n", r"day.csv:3: web: must not be negative"),
         ("time_s,web\n0,1\n1,lots\n", r"day.csv:3: web: "),
         ("time_s,web\n0,1\n0,2\n", r"day.csv:3: web: an earlier row"),
-        ("time_s,web\n0,1\n01/02/2025,2\n", r"day.csv:3: time_s: .* is no time"),
+        ("time_s,web\n0,1\n31/02/2025,2\n", r"day.csv:3: time_s: .* is no time"),
+        ("time,web\n01/02/2025 23:00,1\n02/02/2025 00:00,2\n", r"day.csv:3: .*day or the month first"),
+        ("time,web\n01/02/25,1\n02/02/25,2\n", r"day.csv:3: .*day or the month first"),
+        ("time,web\n13/01/2025,1\n01/14/2025,2\n", r"day.csv:3: .*month first, unlike the rows above"),
+        ("time,web\n1/31/2025 13:00 PM,1\n", r"day.csv:2: time_s: .* is no time"),
+        ("date,time,web\n2025-01-31,08:00,1\n,09:00,2\n", r"day.csv:3: date: is empty"),
         ("time_s,web\n23:00,1\n00:00,2\n", r"day.csv:3: time_s: .*midnight"),
         ("time_s,web\n0,1\n2025-01-31 08:00,2\n", r"day.csv:3: time_s: .*first row"),
         ("time_s,web\n0,1\n", r"two times"),

@@ -4,20 +4,21 @@ import math
 import re
 from bisect import bisect_right
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Protocol
 
 from nfvpear.errors import InputError
-from nfvpear.files.tables import Row, Table, read_table
+from nfvpear.files.dates import clock_seconds, date_seconds, is_date
+from nfvpear.files.tables import Row, Table, find_header, parse_table
+from nfvpear.files.text import read_text
 from nfvpear.model.scenario import Chain, Scenario
 from nfvpear.model.spelling import same_word, suggestion
 
 DAY_S = 86_400
-COLUMNS = {"time_s": ("time", "t", "seconds", "timestamp"), "load": (), "chain": (), "mbps": ()}
-CLOCK = "a time of day"
+TIMES = {"time_s": ("time", "t", "seconds", "timestamp"), "date": ("datetime", "date time", "date/time")}
+COLUMNS = {**TIMES, "load": (), "chain": (), "mbps": ()}
+CLOCK, DATE = "a time of day", "a date"
 ALL = ""
 """In place of a chain's id: every chain that has no figures of its own."""
 
@@ -56,7 +57,10 @@ class Trace:
 
 
 def load_trace(path: Path, scenario: Scenario) -> Trace:
-    table = read_table(path, COLUMNS, ["time_s"], others=True)
+    text = read_text(path)
+    header = find_header(text, COLUMNS, TIMES)[2]
+    needed = "date" if "date" in header and "time_s" not in header else "time_s"
+    table = parse_table(text, str(path), COLUMNS, [needed], others=True)
     if "mbps" in table.columns and "mbps" not in scenario.chain_named:
         if "chain" not in table.columns:
             raise InputError(
@@ -99,7 +103,7 @@ def _one_chain_a_column(table: Table, scenario: Scenario) -> Cells:
     chains = {
         column: None if column == "load" else _chain(scenario, column, table.place)
         for column in table.columns
-        if column != "time_s" and (same_word(column, scenario.chain_named) or not _is_remarks(table, column))
+        if column not in TIMES and (same_word(column, scenario.chain_named) or not _is_remarks(table, column))
     }
     for row in table.rows:
         yield from ((row, chain, column) for column, chain in chains.items() if column in row.cells)
@@ -119,13 +123,17 @@ def _chain(scenario: Scenario, name: str, place: str) -> Chain:
 def _times(table: Table) -> dict[str, float]:
     """Seconds since the earliest row, by each row's place."""
     times, first_form, last = {}, None, 0.0
-    for row in table.rows:
-        at, form = _time(row)
+    columns = [column for column in ("date", "time_s") if column in table.columns]
+    texts = [(row, " ".join(map(row.text, columns))) for row in table.rows]
+    for row, text in texts:
+        at, form = _time(row, text)
         if form != (first_form := first_form or form):
             raise row.error(f"time_s: is {form}, but the first row has {first_form}")
         if form == CLOCK and at < last - DAY_S / 2:
             raise row.error("time_s: the clock goes back; past midnight, write dates, or 24:30")
         times[row.place] = last = at
+    if first_form == DATE:
+        return dict(zip(times, date_seconds(texts), strict=True))
     start = min(times.values(), default=0)
     if 36_526 <= start < 55_000 and any(0 < at - start < 0.05 for at in times.values()):
         raise table.rows[0].error(
@@ -134,14 +142,12 @@ def _times(table: Table) -> dict[str, float]:
     return {place: at - start for place, at in times.items()}
 
 
-def _time(row: Row) -> tuple[float, str]:
-    text = row.text("time_s")
-    if clock := re.fullmatch(r"(\d{1,6}):([0-5]\d)(?::([0-5]\d))?", text):
-        return 3600 * int(clock[1]) + 60 * int(clock[2]) + int(clock[3] or 0), CLOCK
-    if re.match(r"\d{4}-\d\d-\d\d", text):
-        with suppress(ValueError):
-            moment = datetime.fromisoformat(text)
-            return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp(), "a date"
-    if re.search(r"\d[-/:]\d", text):
+def _time(row: Row, text: str) -> tuple[float, str]:
+    """A date's seconds depend on the other rows, and are left at 0."""
+    if (seconds := clock_seconds(text)) is not None:
+        return seconds, CLOCK
+    if is_date(text):
+        return 0, DATE
+    if "date" in row.cells or re.search(r"\d[-/:]\d|[A-Za-z]{3}-\d|\d\.\d+\.\d{4}|[A-Za-z]{3} \d", text):
         raise row.error(f"time_s: {text!r:.40} is no time; write seconds, 08:30 or 2025-01-31 08:30")
     return row.number("time_s", "s"), "a number of seconds"
