@@ -4,10 +4,10 @@ import argparse
 import shutil
 import sys
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from nfvpear.cli.terminal import printable
 
@@ -30,15 +30,15 @@ def add_options(parser: argparse.ArgumentParser, folder_help: str, usual_seeds: 
     group.add_argument(
         "--seeds",
         metavar="N",
-        type=_count,
+        type=count,
         help=f"run N seeds from --seed on, for means with 95%% intervals ({usual_seeds})",
     )
     where = group.add_mutually_exclusive_group()
-    where.add_argument("--workers", metavar="N", type=_count, help="processes (one for each core)")
+    where.add_argument("--workers", metavar="N", type=count, help="processes (one for each core)")
     where.add_argument("--cluster", metavar="ADDRESS", help="of a Dask scheduler, such as tcp://HOST:8786")
 
 
-def _count(text: str) -> int:
+def count(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"must be a whole number from 1 up, not {text!r}")
     return int(text)
@@ -99,6 +99,16 @@ def cell(value: object) -> str:
     if isinstance(value, float):
         return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
     return "-" if value is None else str(value)
+
+
+def figure(means: Mapping[str, Any], key: str, form: str = "") -> str:
+    """With its interval, if it has one."""
+    mean, ci95 = means[key], means.get(f"{key}_ci95")
+    if mean is None:
+        return cell(None)
+    if form:
+        return f"{mean:{form}}" + ("" if ci95 is None else f" ± {ci95:{form}}")
+    return cell(mean) + ("" if ci95 is None else f" ± {cell(float(f'{ci95:.2g}'))}")
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -9,16 +9,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from nfvpear import bundled
-from nfvpear.cli import results
+from nfvpear.cli import results, workload
 from nfvpear.errors import InputError
-from nfvpear.optimizer.options import ALGORITHMS, OBJECTIVES, Options
+from nfvpear.optimizer.options import OBJECTIVES, Options
 
 if TYPE_CHECKING:
     from nfvpear.model.scenario import Scenario
     from nfvpear.research.simulation.demand import Curve
-    from nfvpear.research.simulation.run import Script
+    from nfvpear.research.simulation.workload import Workload
 
-USUAL_STEPS, MOST_STEPS, MOST_EVENTS = 1440, 1_000_000, 100_000
+MOST_STEPS = 1_000_000
 TROUGH, PEAK, NOISE = 0.5, 2.5, 0.03
 EXAMPLES = """A LENGTH is written as 90s, 15m, 1.5h or 2d.
 
@@ -26,6 +26,7 @@ examples:
   nfvpear simulate abilene
   nfvpear simulate abilene --arrivals 4 --lifetime 2h --failures 0.5 -o busy-day
   nfvpear simulate abilene --curve flat --duration 1h --fail npop:denver@10m+20m
+  nfvpear simulate abilene --arrivals 20 --length 1-2 --algorithms auto,mine.py:place --seeds 10
   nfvpear simulate line --trace recorded.csv --forecast 10m --season 1d"""
 
 
@@ -36,8 +37,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--step",
         metavar="LENGTH",
-        help=f"between samples (a {USUAL_STEPS}th of the run, or control.interval_s if longer)",
+        help="between samples (a 1440th of the run, or control.interval_s if longer)",
     )
+    workload.add_algorithms(parser, "the scenario's")
     results.add_options(parser, "where to write the CSV files and the plots (results/simulation)")
 
     group = parser.add_argument_group("demand, as a multiple of what each chain declares")
@@ -54,13 +56,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--noise", metavar="X", type=_amount, help=f"standard deviation ({NOISE} if daily, else 0)"
     )
 
-    group = parser.add_argument_group("arrivals and failures")
+    group = workload.add_requests(parser)
     group.add_argument(
-        "--arrivals", metavar="N", type=_amount, default=0, help="copies of the chains, an hour (0)"
+        "--arrivals", metavar="N", type=_amount, default=0, help="how many come in an hour (0)"
     )
     group.add_argument(
         "--lifetime", metavar="LENGTH", default="1h", help="of an arrival, on average (%(default)s)"
     )
+
+    group = parser.add_argument_group("failures")
     group.add_argument("--failures", metavar="N", type=_amount, default=0, help="at random, an hour (0)")
     group.add_argument(
         "--repair", metavar="LENGTH", default="10m", help="after one, on average (%(default)s)"
@@ -77,9 +81,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--objective", metavar="O", type=str.lower, help=f"{', '.join(OBJECTIVES)} (the scenario's)"
     )
     group.add_argument(
-        "--algorithm", metavar="A", type=str.lower, help=f"{', '.join(ALGORITHMS)} (the scenario's)"
-    )
-    group.add_argument(
         "--forecast", metavar="LENGTH", help="how far ahead to reserve; 0 for never (the scenario's)"
     )
     group.add_argument("--season", metavar="LENGTH", help="with which demand repeats, for the forecast")
@@ -91,33 +92,40 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from nfvpear.files.loading import load_scenario
+    from nfvpear.research.batch.algorithms import loaded
+    from nfvpear.research.batch.runner import seed_range
     from nfvpear.research.simulation import output, report
-    from nfvpear.research.simulation.run import Run
 
     scenario = load_scenario(bundled.scenario_path(args.scenario))
-    if not scenario.chains:
-        raise InputError(f"{args.scenario}: chains: there are none, so there is no traffic to simulate")
-    script = _script(args, scenario)
-    scenario = _with_control(args, scenario, script.duration_s)
-    folder = args.output or Path("results", "simulation")
-    output.check_folder(folder)
-    with results.progress() as progress:
+    load, seeds = _workload(args, scenario), seed_range(args.seed, args.seeds or 1)
+    scenario = _with_control(args, scenario, load.script.duration_s)
+    control, folder = scenario.control, args.output or Path("results", "simulation")
+    names = workload.names(args.algorithms) if args.algorithms else [control.algorithm]
+    algorithms = {each.name: each for each in map(loaded, names)}
+    title = (
+        f"{args.scenario}: {load.script.duration_s / 3600:.4g} h in steps of {control.interval_s:.4g} s; "
+        f"{control.objective} by {', '.join(algorithms)}; {results.seeds_in_words(seeds)}"
+    )
+    with results.running(args, folder) as runner:
         try:
-            played = Run(scenario, script).play(lambda share: progress.show("simulating", share))
+            runs = load.run(scenario, list(algorithms.values()), seeds, runner)
         except InputError as refusal:
             raise InputError(f"{args.scenario}: {refusal}") from None
-    control = scenario.control
-    title = (
-        f"{args.scenario}: {script.duration_s / 3600:.4g} h in steps of {control.interval_s:.4g} s; "
-        f"{control.objective} by {control.algorithm}; seed {args.seed}"
-    )
-    report.write(played, title, folder)
+        files = report.write(runs, control, title, folder)
     if args.json:
-        print(output.json_text(report.summarise(played)))
+        print(output.json_text(report.document(runs)))
+        return 0
+    print(title, end="\n\n")
+    rows = list(map(report.means, runs))
+    if len(rows) == len(seeds) == 1:
+        results.print_table(("figure", "value", "details"), report.table(rows[0]))
     else:
-        print(title, end="\n\n")
-        results.print_table(("figure", "value", "details"), report.table(report.summarise(played)))
-        print(f"\nIn {folder}: {', '.join(report.FILES)}")
+        lines = (
+            (name, *(results.figure(row, key, form) for row in rows))
+            for key, (name, form) in report.HEADLINES.items()
+        )
+        results.print_table(("figure", *algorithms), lines)
+    print(f"\nIn {folder}: {', '.join(files)}")
     return 0
 
 
@@ -159,16 +167,17 @@ def _curve(args: argparse.Namespace, scenario: Scenario) -> tuple[Curve, float, 
     return Daily(trough, peak), DAY_S, NOISE
 
 
-def _script(args: argparse.Namespace, scenario: Scenario) -> Script:
+def _workload(args: argparse.Namespace, scenario: Scenario) -> Workload:
     from nfvpear.research.simulation.run import Script
-    from nfvpear.research.simulation.script import parse_failure, random_arrivals, random_failures
+    from nfvpear.research.simulation.script import parse_failure
+    from nfvpear.research.simulation.workload import MOST_EVENTS, Workload
 
     curve, duration_s, noise = _curve(args, scenario)
     duration_s = duration_s if args.duration is None else _seconds(args, "duration")
     for option in ("arrivals", "failures"):
         if (expected := getattr(args, option) * duration_s / 3600) > MOST_EVENTS:
             raise InputError(f"--{option}: that makes {expected:,.0f}; a run takes {MOST_EVENTS:,} at most")
-    failures = list(random_failures(scenario, args.failures, _seconds(args, "repair"), duration_s, args.seed))
+    failures = []
     for text in args.fail or ():
         try:
             failures.append(parse_failure(text, scenario))
@@ -176,25 +185,23 @@ def _script(args: argparse.Namespace, scenario: Scenario) -> Script:
                 raise InputError(f"the run ends before that, after {duration_s:g} s")
         except InputError as error:
             raise InputError(f"--fail {text}: {error}") from None
-    return Script(
-        duration_s,
-        curve,
-        noise if args.noise is None else args.noise,
-        list(random_arrivals(scenario, args.arrivals, _seconds(args, "lifetime"), duration_s, args.seed)),
-        failures,
-        _seconds(args, "boot", may_be_zero=True),
-        args.time_limit,
-        args.seed,
+    noise, boot_s = noise if args.noise is None else args.noise, _seconds(args, "boot", may_be_zero=True)
+    return Workload(
+        Script(duration_s, curve, noise, (), failures, boot_s, args.time_limit),
+        args.arrivals,
+        _seconds(args, "lifetime"),
+        workload.requests(args, scenario, "arrivals"),
+        args.failures,
+        _seconds(args, "repair"),
     )
 
 
 def _with_control(args: argparse.Namespace, scenario: Scenario, duration_s: float) -> Scenario:
     from nfvpear.model.scenario import Forecast
+    from nfvpear.research.simulation.workload import usual_step_s
 
     control, forecast = scenario.control, scenario.control.forecast
-    step_s = (
-        max(control.interval_s, duration_s / USUAL_STEPS) if args.step is None else _seconds(args, "step")
-    )
+    step_s = usual_step_s(scenario, duration_s) if args.step is None else _seconds(args, "step")
     if (steps := math.ceil(duration_s / step_s)) > MOST_STEPS:
         raise InputError(f"--step: that makes {steps:,} steps; a run takes {MOST_STEPS:,} at most")
     if args.forecast is not None:
@@ -204,8 +211,8 @@ def _with_control(args: argparse.Namespace, scenario: Scenario, duration_s: floa
         if not forecast:
             raise InputError("--season: it needs --forecast")
         forecast = replace(forecast, season_s=_seconds(args, "season"))
-    objective, algorithm = args.objective or control.objective, args.algorithm or control.algorithm
+    objective = args.objective or control.objective
     # It refuses what is not on offer.
-    Options(objective, algorithm, args.time_limit)
-    control = replace(control, interval_s=step_s, forecast=forecast, objective=objective, algorithm=algorithm)
+    Options(objective, time_limit=args.time_limit)
+    control = replace(control, interval_s=step_s, forecast=forecast, objective=objective)
     return replace(scenario, control=control)

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from statistics import fmean, stdev
+from functools import cache
+from statistics import fmean
 from typing import Any
 
 
@@ -18,20 +19,28 @@ class Estimate:
 
 
 def estimate(values: Iterable[float]) -> Estimate:
-    if len(sample := list(values)) == 1:
+    if (count := len(sample := list(values))) == 1:
         return Estimate(sample[0], None)
+    if min(sample) == max(sample):
+        return Estimate(sample[0], 0)
+    mean = fmean(sample)
+    variance = math.fsum((value - mean) ** 2 for value in sample) / (count - 1)
+    return Estimate(mean, _students_t(count - 1) * math.sqrt(variance / count))
+
+
+@cache
+def _students_t(degrees: int) -> float:
     from scipy.special import stdtrit
 
-    count = len(sample)
-    return Estimate(fmean(sample), float(stdtrit(count - 1, 0.975)) * stdev(sample) / math.sqrt(count))
+    return float(stdtrit(degrees, 0.975))
 
 
 def averaged(records: Sequence[Mapping[str, Any]], figures: Iterable[str]) -> dict[str, float | None]:
     """Each figure's mean and, from two records on, its `_ci95`. One that any record lacks is None."""
     means: dict[str, float | None] = {}
     for key in figures:
-        values = [record.get(key) for record in records]
-        found = None if None in values else estimate(value or 0 for value in values)
+        values: list[Any] = [record.get(key) for record in records]
+        found = None if None in values else estimate(values)
         means[key] = found.mean if found else None
         if len(records) > 1:
             means[f"{key}_ci95"] = found.ci95 if found else None

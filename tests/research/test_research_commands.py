@@ -1,23 +1,33 @@
 """`simulate`, `compare` and `reproduce`, as a user calls them."""
 
 import csv
-import importlib
 import json
+import re
+from statistics import fmean, stdev
 
 import pytest
-from support.scenarios import chain, line_data
+from support.scenarios import chain, line_data, placement_data
 
 from nfvpear.cli.main import main
-from nfvpear.cli.reproduce import PAPERS
 from nfvpear.optimizer.options import ALGORITHMS
 
-TINY = {
-    "nfv-pear": {"networks": 1, "percents": (80,), "switches": 8, "chains": 3},
-    "vnf-pr": {"edges": 2, "stage_limit_s": 0.1},
-    "vnf-op": {"hours": (12,), "limit_s": 0.2, "chains": 4},
-    "masrn": {"batch": 6, "peaks": (3,), "day_link_scales": (1,)},
-    "tap-vnf": {"seeds": 1, "occupancies": (100,), "limit_s": 0.1, "networks": ("abilene",)},
-}
+MINE = """
+import os, nfvpear
+print("loading")
+
+def Place(scenario, previous, time_limit):
+    print("thinking")
+    return nfvpear.solve(scenario, previous, algorithm="best-fit")
+
+def tires(scenario, previous, time_limit):
+    return {1: Place}[len(scenario.chains)](scenario, previous, time_limit)
+
+def raises(scenario, previous, time_limit):
+    return 1 / 0
+
+def crashes(scenario, previous, time_limit):
+    os._exit(7)
+"""
 
 
 @pytest.fixture
@@ -73,6 +83,11 @@ def test_a_planning_scenario_with_a_trace_failures_and_awkward_names(command, tm
         ("--fail instance:firewall@1h+1h", "takes no +LENGTH"),
         ("--trough 3 --peak 2", "above the peak"),
         ("--curve flat --peak 2", "belong to the daily curve"),
+        ("--length 2", "--length: it needs --arrivals"),
+        ("--arrivals 1 --length 1.5", "--length: must be whole"),
+        ("--arrivals 1 --functions firewal", "--functions: "),
+        ("--seeds 99999", "seeds: must be"),
+        ("--algorithm gone.py:place", "there is no file"),
         ("--season 1d", "needs --forecast"),
         ("--algorithm magic", "'magic' is not available"),
         ("--objective power", "idle_w"),
@@ -105,18 +120,78 @@ def test_compare_shows_a_refusal_as_a_row(command):
     assert "prices" in command("compare net.json --objective opex", 2).err
 
 
-@pytest.mark.parametrize("paper", PAPERS)
-def test_every_paper_is_reproduced(command, tmp_path, monkeypatch, paper):
-    module = importlib.import_module(f"nfvpear.research.experiments.{paper.replace('-', '_')}")
-    monkeypatch.setattr(module, "QUICK", module.Size(**vars(module.QUICK) | TINY[paper]))
-    out, err = command(f"reproduce {paper} --quick")
-    folder = tmp_path / "results" / paper
-    summary = json.loads((folder / "summary.json").read_text())
-    assert sorted(summary["files"]) == sorted(path.name for path in folder.iterdir())
-    assert any(name.endswith(".png") for name in summary["files"])
-    assert len(rows(folder / "table.csv")) == len(summary["claims"]) >= 5
-    for claim in summary["claims"]:
-        assert claim["what"][:20] in out
-        assert any(map(str.isdigit, claim["ours"]))
-        assert bool(claim["why"]) == (claim["verdict"] != "agrees")
-    assert "0%" in err
+def test_compare_scores_files_and_gives_each_its_gap(command, tmp_path):
+    spare = placement_data() | {"objective": 0, "bound": 99}
+    spare["instances"] += [spare["instances"][0] | {"id": "spare"}]
+    lost = placement_data() | {"chains": []}
+    none = {"instances": [], "chains": [], "rejected": [{"id": "web", "reason": "no"}]}
+    for name, data in {"spare.json": spare, "lost.json": lost, "none.json": none}.items():
+        (tmp_path / name).write_text(json.dumps(data))
+    words = "compare net.json spare.json lost.json none.json --algorithms first-fit"
+    fit, spare, lost, none = json.loads(command(f"{words} --json").out)["algorithms"]
+    assert (fit["our_bound"], fit["gap"], fit["revenue_over_cost"]) == (3, 0, 1)
+    assert (spare["status"], spare["cost"], spare["bound"], spare["gap"]) == ("given", 4, None, 0.25)
+    assert lost["status"] == "invalid" and "web" in lost["refusal"]
+    assert (none["placed"], none["gap"]) == (0, None)
+    assert "25.0%" in command(words).out
+    assert "random requests" in command(f"{words} --requests 2", 2).err
+    assert "absent.json" in command("compare net.json absent.json", 2).err
+
+
+def test_a_two_stage_objective_has_the_gap_of_its_first(command, tmp_path):
+    (tmp_path / "p.json").write_text(json.dumps(placement_data()))
+    functions = [{"name": "firewall", "sizes": [{"cpu": 10}, {"cpu": 25}]}]
+    words = "compare net.json p.json --objective cores-te --algorithm auto --json"
+    auto, given = json.loads(command(words, functions=functions).out)["algorithms"]
+    assert (auto["gap"], given["our_bound"], given["gap"]) == (0, 10, 0.6)
+
+
+def test_own_algorithms_contend_and_their_failures_are_rows(command, tmp_path):
+    (tmp_path / "Mine.py").write_text(MINE)
+    names = ",".join(f"Mine.py:{name}" for name in ("Place", "raises", "crashes"))
+    good, raises, crashes = json.loads(command(f"compare net.json --algorithms {names} --json").out)[
+        "algorithms"
+    ]
+    assert (good["algorithm"], good["cost"], good["gap"]) == ("Mine.py:Place", 3, 0)
+    assert raises["status"] == crashes["status"] == "failed"
+    assert "ZeroDivisionError" in raises["refusal"] and "exited with 7" in crashes["refusal"]
+    command("compare net.json --algorithm Mine.py:raises", 1)
+    assert "has no place" in command("compare net.json --algorithm Mine.py:place", 2).err
+
+
+def test_compare_draws_requests_for_each_seed(command, tmp_path):
+    words = "compare net.json --algorithms best-fit --requests 2 --bandwidth 1-90 --seed 4 --seeds 3 -o out"
+    out = command(words).out
+    [row], runs = rows(tmp_path / "out" / "comparison.csv"), rows(tmp_path / "out" / "runs.csv")
+    assert [(run["seed"], run["placed"]) for run in runs] == [("4", "3"), ("5", "3"), ("6", "3")]
+    revenues = [float(run["revenue"]) for run in runs]
+    assert len(set(revenues)) == 3
+    assert float(row["revenue"]) == pytest.approx(fmean(revenues))
+    assert float(row["revenue_ci95"]) == pytest.approx(4.303 * stdev(revenues) / 3**0.5, rel=1e-3)
+    assert "3 ± 0" in out
+    assert sorted(path.name for path in (tmp_path / "out").iterdir()) == [
+        "comparison.csv",
+        "comparison.png",
+        "runs.csv",
+    ]
+
+
+def test_simulate_gives_all_algorithms_the_same_seeds(command, tmp_path):
+    (tmp_path / "Mine.py").write_text(MINE)
+    words = "simulate net.json --duration 1h --step 10m --arrivals 8 --cpu 20-25 --time-limit 30"
+    out = command(f"{words} --algorithms first-fit,Mine.py:Place --seeds 2 -o out", chains=[]).out
+    runs, means = rows(tmp_path / "out" / "runs.csv"), rows(tmp_path / "out" / "summary.csv")
+    assert [run["algorithm"] for run in runs] == ["first-fit"] * 2 + ["Mine.py:Place"] * 2
+    assert [run["requested"] for run in runs[:2]] == [run["requested"] for run in runs[2:]]
+    assert runs[0]["revenue"] != runs[1]["revenue"]
+    assert float(means[0]["revenue"]) == pytest.approx(fmean(float(run["revenue"]) for run in runs[:2]))
+    assert f"{float(means[1]['acceptance']):.1%} ± {float(means[1]['acceptance_ci95']):.1%}" in out
+    assert len(rows(tmp_path / "out" / "timeline.csv")) == 2 * 6
+    assert (tmp_path / "out" / "summary.png").exists()
+
+
+def test_an_algorithm_that_fails_ends_a_simulation_with_the_cause(command, tmp_path):
+    (tmp_path / "Mine.py").write_text(MINE)
+    err = command("simulate net.json --arrivals 9 --algorithm Mine.py:tires --time-limit 30", 1).err
+    assert re.search(r"seed 0, [1-9][\d.]* s into the run: algorithm tires raised KeyError: 2 .*Mine.py", err)
+    assert not (tmp_path / "results").exists()

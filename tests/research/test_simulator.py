@@ -37,6 +37,13 @@ def test_a_quiet_hour_costs_what_the_placement_costs():
     assert not found["power_is_assumed"]
 
 
+def test_revenue_over_cost_weighs_each_chain_by_its_time():
+    local = line(chains=[chain("local", "s2", "s2")]).chains[0]
+    found = play(line(), arrivals=[Arrival(10, local, 50)], boot_s=0)
+    assert found["revenue"] == pytest.approx(30 + 30 / 2)
+    assert found["revenue_over_cost"] == pytest.approx((30 + 30 / 2) / (30 + 10 / 2))
+
+
 def test_a_surge_is_lost_until_it_is_sampled_and_the_new_instances_are_up():
     found = play(line(functions=SMALL_ONLY), curve=steps((10, 5)), boot_s=3)
     assert found["kinds"] == ["scale-out"]

@@ -2,13 +2,13 @@
 
 import sys
 import threading
-import traceback
 from collections.abc import Callable, Generator, Sequence
 from contextlib import redirect_stdout
 from functools import partial
 from typing import Any
 
 from nfvpear.errors import InputError, NfvpearError
+from nfvpear.research.batch.algorithms import packed
 from nfvpear.research.batch.job import Job, Update, code_digest
 
 CONNECT_S = 10
@@ -20,7 +20,6 @@ def run_on_cluster(
     jobs: Sequence[Job], address: str, tell: Callable[[str], None]
 ) -> Generator[Update, None, None]:
     try:
-        import cloudpickle
         import distributed
     except ImportError:
         raise InputError("a cluster needs Dask: pip install 'nfvpear[cluster]'") from None
@@ -32,7 +31,7 @@ def run_on_cluster(
         return pickle.loads(payload)()
 
     try:
-        payloads = [cloudpickle.dumps(partial(_work, job, code_digest())) for job in jobs]
+        payloads = [packed(partial(_work, job, code_digest())) for job in jobs]
     except Exception as error:
         raise InputError(f"the algorithm can't be sent to a cluster: {error}") from None
     try:
@@ -57,6 +56,8 @@ def run_on_cluster(
                 result = future.result()
             except NfvpearError:
                 raise
+            except distributed.KilledWorker:
+                result = jobs[numbers[future]].crashed("each worker that ran it died")
             except ImportError as error:
                 raise NfvpearError(f"{label}: a worker at {address} lacks a package: {error}") from None
             except Exception as error:
@@ -68,9 +69,4 @@ def _work(job: Job, callers_code: str) -> Any:
     if callers_code != code_digest():
         raise NfvpearError("a worker of the cluster has another version of nfvpear; install the same on all")
     with _ONE_AT_A_TIME, redirect_stdout(sys.stderr):
-        try:
-            return job.work()
-        except NfvpearError:
-            raise
-        except Exception:
-            raise NfvpearError(f"{job.label}: {traceback.format_exc()}") from None
+        return job.result()

@@ -1,6 +1,7 @@
 """One piece of work that any process can do, and the digest that tells it from every other."""
 
 import hashlib
+import traceback
 from collections.abc import Callable
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ from functools import cache, partial
 from typing import Any
 
 from nfvpear import bundled
+from nfvpear.errors import NfvpearError
 
 on_progress: ContextVar[Callable[[float], None]] = ContextVar("on_progress", default=lambda share: None)
 """A long job tells it the share that is done."""
@@ -18,6 +20,22 @@ class Job:
     label: str
     work: partial[Any]
     """Its result is plain JSON data, and the `repr` of its arguments holds all that the result depends on."""
+    if_crashed: Callable[[str], Any] | None = None
+    """Makes a result of the cause. Without it, a crash ends all jobs."""
+
+    def result(self) -> Any:
+        """Raises only NfvpearError, which any process can unpickle."""
+        try:
+            return self.work()
+        except NfvpearError:
+            raise
+        except Exception:
+            raise NfvpearError(f"{self.label}: {traceback.format_exc()}") from None
+
+    def crashed(self, cause: str) -> Any:
+        if not self.if_crashed:
+            raise NfvpearError(f"{self.label}: {cause}")
+        return self.if_crashed(cause)
 
     @property
     def digest(self) -> str:

@@ -1,82 +1,90 @@
-"""Worker processes on this machine.
+"""Runs each job in a process of its own, on this machine.
 
 Even a single job gets one. `solve` answers Ctrl-C with its best so far, which must not pass for a result;
-and a user's algorithm may print, hang or crash.
+and a user's algorithm may print, crash, or leave something behind for the next job.
 """
 
+import math
 import multiprocessing
 import os
 import signal
 import sys
 import threading
 import time
-import traceback
 from collections.abc import Generator, Sequence
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
+from multiprocessing.process import BaseProcess
+from pathlib import Path
 
 from nfvpear.errors import NfvpearError
 from nfvpear.research.batch.job import Job, Update, on_progress
 
 REPORT_S = 0.1
+CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
 
 
 def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    # A container sees all cores, and may use only its quota.
+    with suppress(OSError, ValueError):
+        quota, period = map(int, CPU_QUOTA.read_text().split())
+        cores = min(cores, math.ceil(quota / period))
+    return cores
 
 
 def run_locally(jobs: Sequence[Job], workers: int) -> Generator[Update, None, None]:
-    # A forked worker starts at once, and has the caller's lambdas and open models.
+    # A forked worker starts at once, and has the caller's lambdas and models.
     context = multiprocessing.get_context("fork")
-    waiting, processes = list(reversed(range(len(jobs)))), {}
-    busy: dict[Connection, int] = {}
+    waiting = list(reversed(range(len(jobs))))
+    busy: dict[Connection, tuple[int, BaseProcess]] = {}
     try:
-        for _ in range(min(workers, len(jobs))):
-            ours, theirs = context.Pipe()
-            process = context.Process(target=_serve, args=(jobs, theirs))
-            process.start()
-            processes[ours] = process
-            theirs.close()
-            busy[ours] = waiting.pop()
-            ours.send(busy[ours])
-        while busy:
+        while waiting or busy:
+            while waiting and len(busy) < workers:
+                number, (ours, theirs) = waiting.pop(), context.Pipe(duplex=False)
+                started = context.Process(target=_serve, args=(number, jobs[number], theirs))
+                started.start()
+                busy[ours] = number, started
+                theirs.close()
             ready = wait(list(busy))
             for pipe in [pipe for pipe in busy if pipe in ready]:
+                number, process = busy[pipe]
                 try:
                     update = pipe.recv()
-                except (EOFError, ConnectionError):
-                    processes[pipe].join(1)
-                    ending = _ending(processes[pipe].exitcode)
-                    raise NfvpearError(f"{jobs[busy[pipe]].label}: its worker process {ending}") from None
+                except (EOFError, OSError):
+                    process.join(1)
+                    update = Update(number, 1, True, jobs[number].crashed(_ending(process.exitcode)))
                 if isinstance(update, Exception):
                     raise update
                 if update.is_done:
-                    del busy[pipe]
-                    if waiting:
-                        busy[pipe] = waiting.pop()
-                        pipe.send(busy[pipe])
+                    _end(pipe, busy.pop(pipe)[1])
                 yield update
     finally:
-        for pipe, process in processes.items():
-            with suppress(ProcessLookupError, PermissionError):
-                if process.pid:
-                    os.killpg(process.pid, signal.SIGKILL)
-            process.kill()
-            process.join()
-            pipe.close()
+        for pipe, (_, process) in busy.items():
+            _end(pipe, process)
+
+
+def _end(pipe: Connection, process: BaseProcess) -> None:
+    with suppress(ProcessLookupError, PermissionError):
+        if process.pid:
+            os.killpg(process.pid, signal.SIGKILL)
+    process.kill()
+    process.join()
+    pipe.close()
 
 
 def _ending(status: int | None) -> str:
-    return f"was killed: {signal.strsignal(-status)}" if status and status < 0 else f"exited with {status}"
+    if status and status < 0:
+        return f"its process was killed: {signal.strsignal(-status)}"
+    return f"its process exited with {status}"
 
 
-def _serve(jobs: Sequence[Job], pipe: Connection) -> None:
+def _serve(number: int, job: Job, pipe: Connection) -> None:
     # In a group of its own, it gets no Ctrl-C, and its children end with it.
     os.setpgid(0, 0)
     threading.Thread(target=_end_with_parent, daemon=True).start()
     os.dup2(2, 1)
-    sys.stdout = sys.stderr
-    due = 0.0
+    sys.stdout, due = sys.stderr, 0.0
 
     def report(share: float) -> None:
         nonlocal due
@@ -85,15 +93,12 @@ def _serve(jobs: Sequence[Job], pipe: Connection) -> None:
             pipe.send(Update(number, share))
 
     on_progress.set(report)
-    with suppress(EOFError, ConnectionError):
-        while True:
-            number = pipe.recv()
-            try:
-                pipe.send(Update(number, 1, True, jobs[number].work()))
-            except NfvpearError as error:
-                pipe.send(error)
-            except Exception:
-                pipe.send(NfvpearError(f"{jobs[number].label}: {traceback.format_exc()}"))
+    try:
+        answer: Update | Exception = Update(number, 1, True, job.result())
+    except NfvpearError as error:
+        answer = error
+    with suppress(ConnectionError):
+        pipe.send(answer)
 
 
 def _end_with_parent() -> None:

@@ -86,6 +86,8 @@ def _solved(
     scenario, runs = filled(network, profile, seed, occupancy / 100), []
     if is_delay_free:
         scenario = replace(scenario, links=tuple(replace(link, delay_ms=0) for link in scenario.links))
+    # The first call in a process is slower, which would count against whichever came first.
+    solve(scenario, None, "tap", "tap-vnf", 60)
     for algorithm in algorithms:
         # A heuristic ends by itself, and must not be cut short on a slow machine.
         placement = solve(scenario, None, "tap", algorithm, limit_s if algorithm == "auto" else 60, seed=seed)

@@ -62,7 +62,7 @@ def cases(size: Size, seed: int, variant: str) -> Iterator[Case]:
 
 
 def _batch(network: str, hour: int, chains: int | None, limit_s: float, seed: int, variant: str) -> list[Run]:
-    scenario, runs = batch(network, 24 * seed + hour, DAY.level(3600 * hour), chains), []
+    scenario, runs = batch(network, 24 * seed + hour, DAY.level(3600 * hour), chains), list[Run]()
     if variant == "cheap transit":
         scenario = replace(scenario, prices=replace(PRICES, per_mbit_hop=PRICES.per_mbit_hop / 4))
     seen = replace(scenario, weights=Weights(energy=0)) if variant == "energy ignored" else scenario
@@ -92,6 +92,7 @@ def claims(size: Size) -> Iterator[Claim]:
     detours = [
         Cause("Our viterbi starts an instance only where one chain pays for its energy.", "energy ignored"),
         Cause("The prices are ours, and may weigh viterbi's detours more.", "cheap transit"),
+        Cause("The authors' program makes choices that their Algorithm 1 doesn't state."),
     ]
     for network, (ratio, cplex_s, heuristic_s) in PUBLISHED.items():
         what = f"viterbi's cost over the optimum at worst, {network} (fig. 5)"

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable
 from nfvpear.model import opex
 from nfvpear.model.cost import pear_cost
 from nfvpear.model.placement import Instance
+from nfvpear.model.requests import resource_cost, revenue
 from nfvpear.model.scenario import Scenario
 from nfvpear.model.scores import SCORES, STAGES, cores
 from nfvpear.model.tolerance import SLACK
@@ -77,6 +78,8 @@ class Meter:
             "npops_on": len(traffic.npop_cpu),
             "watts": watts,
             "cost": _running_cost(traffic),
+            "revenue": revenue(traffic),
+            "resource_cost": resource_cost(traffic),
             **({"money_per_s": opex.total(traffic) / scenario.prices.period_s} if scenario.prices else {}),
         }
 

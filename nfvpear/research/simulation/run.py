@@ -21,6 +21,7 @@ from nfvpear.controller.scaling.scaler import Scaler
 from nfvpear.errors import Conflict
 from nfvpear.model.placement import Placement
 from nfvpear.model.scenario import Chain, Scenario
+from nfvpear.optimizer.algorithms import Algorithm, AlgorithmError
 from nfvpear.optimizer.options import Options
 from nfvpear.optimizer.solve import optimize
 from nfvpear.research.simulation.demand import Curve, Daily
@@ -57,8 +58,11 @@ class Script:
 
 
 class Run:
-    def __init__(self, scenario: Scenario, script: Script) -> None:
+    def __init__(self, scenario: Scenario, script: Script, algorithm: str | Algorithm | None = None) -> None:
+        """`algorithm` is called in place of the one that the scenario names."""
         self.scenario, self.script = scenario, script
+        self._algorithm = scenario.control.algorithm if algorithm is None else algorithm
+        self._failure: AlgorithmError | None = None
         self.events: list[Event] = []
         self.requested, self.accepted = {chain.id for chain in scenario.chains}, set[str]()
         self.solves = self.solves_cut_short = 0
@@ -74,7 +78,7 @@ class Run:
         self._numbers, self._adapted_at = count(), -math.inf
 
     def play(self, on_progress: Callable[[float], None] = lambda share: None) -> "Run":
-        """It begins with the scenario's chains already running."""
+        """It begins with the scenario's chains already running. Raises AlgorithmError if a user's fails."""
         script, world = self.script, self._world
         self._reconciler.start(Outages())
         world.boot_s = script.boot_s
@@ -90,6 +94,9 @@ class Run:
             # A change to an N-PoP that has just failed is rolled back, and its event says so.
             with suppress(Conflict):
                 work()
+            # The live loop carries on, but figures from here on would not be the algorithm's.
+            if self._failure:
+                raise self._failure
             on_progress(min(1, world.now / script.duration_s))
         world.advance(script.duration_s)
         return self
@@ -137,7 +144,12 @@ class Run:
     def _solve(self, problem: Scenario, previous: Placement, options: Options) -> Placement:
         """With no patience of its own, so that the machine's speed matters only when time runs out."""
         limit, seed = self.script.time_limit_s, self.script.seed
-        found = optimize(problem, previous, replace(options, time_limit=limit, patience=None, seed=seed))
+        options = replace(options, algorithm=self._algorithm, time_limit=limit, patience=None, seed=seed)
+        try:
+            found = optimize(problem, previous, options)
+        except AlgorithmError as error:
+            self._failure = self._failure or AlgorithmError(f"{self._world.now:g} s into the run: {error}")
+            raise self._failure from None
         self.solves += 1
         self.solves_cut_short += found.status != "optimal" and found.seconds >= 0.8 * limit
         return found

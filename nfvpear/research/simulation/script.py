@@ -4,11 +4,11 @@ import math
 import random
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from itertools import count
+from dataclasses import dataclass
 from typing import Literal
 
 from nfvpear.errors import InputError
+from nfvpear.model.requests import Requests
 from nfvpear.model.scenario import Chain, Scenario
 from nfvpear.model.spelling import suggestion
 
@@ -40,14 +40,20 @@ def poisson_times(rng: random.Random, per_s: float, duration_s: float) -> Iterat
 
 
 def random_arrivals(
-    scenario: Scenario, per_hour: float, lifetime_s: float, duration_s: float, seed: int
+    scenario: Scenario,
+    per_hour: float,
+    lifetime_s: float,
+    duration_s: float,
+    seed: int,
+    requests: Requests | None = None,
 ) -> Iterator[Arrival]:
-    """Each is a copy of one of the scenario's chains."""
-    rng, numbers = random.Random(f"arrivals {seed}"), count(1)
+    if not per_hour:
+        return
+    # With streams of their own, the times stay the same when only the requests are changed.
+    rng = random.Random(f"arrivals {seed}")
+    chains = (requests or Requests()).chains(scenario, random.Random(f"requests {seed}"))
     for at in poisson_times(rng, per_hour / 3600, duration_s):
-        model = rng.choice(scenario.chains)
-        name = next(name for n in numbers if (name := f"{model.id}+{n}") not in scenario.chain_named)
-        yield Arrival(at, replace(model, id=name), rng.expovariate(1 / lifetime_s))
+        yield Arrival(at, next(chains), rng.expovariate(1 / lifetime_s))
 
 
 def random_failures(
@@ -55,8 +61,8 @@ def random_failures(
 ) -> Iterator[Failure]:
     """Links, N-PoPs and instances fail equally often."""
     rng, names = random.Random(f"failures {seed}"), _names(scenario)
-    used = {step.function for chain in scenario.chains for step in chain.all_steps}
-    names["instance"] = [name for name in names["instance"] if name in used]
+    if used := {step.function for chain in scenario.chains for step in chain.all_steps}:
+        names["instance"] = [name for name in names["instance"] if name in used]
     kinds = [kind for kind in names if names[kind]]
     for at in poisson_times(rng, per_hour / 3600 if kinds else 0, duration_s):
         kind = rng.choice(kinds)
