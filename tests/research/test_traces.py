@@ -59,6 +59,7 @@ def test_a_spreadsheets_dates_an_hour_apart(tmp_path, times):
     [
         ("Date,web\n01/02/2025,1\n02/02/2025,1\n13/02/2025,1\n", [0, 1, 12]),
         ("Date,web\n01/02/2025,1\n02/02/2025,1\n02/13/2025,1\n", [0, 31, 42]),
+        ("date,web\n45688.25,1\n45690,1\n", [0, 1.75]),
         ("Date;Time;web\n31.01.2025;12:00;1\n01.02.2025;00:00;1\n", [0, 0.5]),
     ],
 )
@@ -92,6 +93,7 @@ def test_load_scales_the_chains_without_a_column_and_an_empty_cell_changes_nothi
         ("time_s,web\n0,1\n", r"two times"),
         ("time_s,free\n0,1\n1,1\n", r"day.csv:2: chain free declares no bandwidth"),
         ("time_s,web\n45688.3333,1\n45688.375,2\n", r"day.csv:2: time_s: .*day numbers"),
+        ("time,web\n45688.5,1\n45690,2\n", r"day.csv:2: time_s: .*day numbers"),
         ("time_s,mbps\n0,1\n1,2\n", r"needs a column 'chain'"),
         ("web\n1\n", r"no column 'time_s'"),
     ],

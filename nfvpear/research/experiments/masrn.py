@@ -44,7 +44,7 @@ class Size:
     day_link_scales: tuple[int, ...]
 
 
-QUICK = Size(1, 360, (20, 60), (1,))
+QUICK = Size(1, 360, (20, 40), (1,))
 FULL = Size(3, 600, (20, 40, 60, 90, 120, 150, 180), (1, 2, 4))
 
 

@@ -18,7 +18,9 @@ from nfvpear.model.spelling import same_word, suggestion
 DAY_S = 86_400
 TIMES = {"time_s": ("time", "t", "seconds", "timestamp"), "date": ("datetime", "date time", "date/time")}
 COLUMNS = {**TIMES, "load": (), "chain": (), "mbps": ()}
-CLOCK, DATE = "a time of day", "a date"
+CLOCK, DATE, DAYS, SECONDS = "a time of day", "a date", "a day number", "a number of seconds"
+FIRST_DAY, LAST_DAY = 36_526, 55_000
+"""A spreadsheet's numbers for the years 2000 to 2050."""
 ALL = ""
 """In place of a chain's id: every chain that has no figures of its own."""
 
@@ -135,11 +137,18 @@ def _times(table: Table) -> dict[str, float]:
     if first_form == DATE:
         return dict(zip(times, date_seconds(texts), strict=True))
     start = min(times.values(), default=0)
-    if 36_526 <= start < 55_000 and any(0 < at - start < 0.05 for at in times.values()):
+    if first_form == SECONDS and _may_be_days(list(times.values())):
         raise table.rows[0].error(
-            "time_s: these look like a spreadsheet's day numbers; save them as 2025-01-31 08:30"
+            "time_s: these may be seconds or a spreadsheet's day numbers; head days 'date', "
+            "or count seconds from 0"
         )
     return {place: at - start for place, at in times.items()}
+
+
+def _may_be_days(times: Sequence[float]) -> bool:
+    return any(at % 1 for at in times) and FIRST_DAY <= min(times) <= max(times) < min(
+        min(times) + 366, LAST_DAY
+    )
 
 
 def _time(row: Row, text: str) -> tuple[float, str]:
@@ -148,6 +157,8 @@ def _time(row: Row, text: str) -> tuple[float, str]:
         return seconds, CLOCK
     if is_date(text):
         return 0, DATE
+    if "date" in row.cells and re.fullmatch(r"\d{5}([.,]\d+)?", text):
+        return round(DAY_S * float(text.replace(",", "."))), DAYS
     if "date" in row.cells or re.search(r"\d[-/:]\d|[A-Za-z]{3}-\d|\d\.\d+\.\d{4}|[A-Za-z]{3} \d", text):
         raise row.error(f"time_s: {text!r:.40} is no time; write seconds, 08:30 or 2025-01-31 08:30")
-    return row.number("time_s", "s"), "a number of seconds"
+    return row.number("time_s", "s"), SECONDS
