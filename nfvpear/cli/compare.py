@@ -87,7 +87,7 @@ def _print(rows: Sequence[Mapping[str, Any]], objective: str) -> None:
     print(
         f"Our bound{f' on {first}' if first else ''} is {bound}. A gap needs the chains that auto places."
         if bound
-        else "There is no gap to show, as auto has not proven a bound in each run."
+        else "There is no gap to show, which takes an answer and a bound from auto in each run."
     )
     print("Costs compare only where as many are placed.\n")
     keys = (SHOWN[0], first, *SHOWN[1:]) if first else SHOWN

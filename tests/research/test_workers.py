@@ -76,6 +76,11 @@ def test_jobs_run_at_once_and_their_results_keep_their_order(tmp_path):
     assert Runner(workers=3).run(jobs, "") == ["a", "b", "c"]
 
 
+def test_a_job_that_is_stuck_in_c_is_killed():
+    [cause] = Runner().run([Job("", partial(sum, range(10**15)), str, most_s=0.1)], "")
+    assert "overran" in cause
+
+
 def test_a_stored_result_is_used_unless_it_is_damaged_or_of_other_work(tmp_path):
     def run(*tops):
         jobs = [Job("", partial(random.uniform, 0, top)) for top in tops]

@@ -22,6 +22,8 @@ class Job:
     """Its result is plain JSON data, and the `repr` of its arguments holds all that the result depends on."""
     if_crashed: Callable[[str], Any] | None = None
     """Makes a result of the cause. Without it, a crash ends all jobs."""
+    most_s: float = 0
+    """After which its process is killed, on this machine. With 0, never."""
 
     def result(self) -> Any:
         """Raises only NfvpearError, which any process can unpickle."""

@@ -74,6 +74,8 @@ def _end(pipe: Connection, process: BaseProcess) -> None:
 
 
 def _ending(status: int | None) -> str:
+    if status == -signal.SIGALRM:
+        return "it overran its time limit, and had to be killed"
     if status and status < 0:
         return f"its process was killed: {signal.strsignal(-status)}"
     return f"its process exited with {status}"
@@ -83,6 +85,9 @@ def _serve(number: int, job: Job, pipe: Connection) -> None:
     # In a group of its own, it gets no Ctrl-C, and its children end with it.
     os.setpgid(0, 0)
     threading.Thread(target=_end_with_parent, daemon=True).start()
+    # The default action needs no Python, so it also ends a call that is stuck in C.
+    signal.signal(signal.SIGALRM, signal.SIG_DFL)
+    signal.setitimer(signal.ITIMER_REAL, min(job.most_s, 1e8))
     os.dup2(2, 1)
     sys.stdout, due = sys.stderr, 0.0
 

@@ -26,6 +26,7 @@ Outcome = dict[str, Any]
 LABELS = ("algorithm", "seed", "status")
 """All other keys of an answer are figures."""
 MOST_FAULTS = 3
+GRACE_S = 60
 
 
 @dataclass(frozen=True)
@@ -59,12 +60,9 @@ class Comparison:
             raise InputError("a given placement can't be compared on random requests, which it lacks")
         auto = loaded("auto")
         solvers = [auto, *(each for each in contenders if each != auto)]
+        failed, most_s = partial(_no_answer, "failed"), 2 * self.time_limit + GRACE_S
         jobs = [
-            Job(
-                f"{each.name}, seed {seed}",
-                partial(_outcome, self, each, seed),
-                partial(_no_answer, "failed"),
-            )
+            Job(f"{each.name}, seed {seed}", partial(_outcome, self, each, seed), failed, most_s)
             for seed in seeds
             for each in solvers
         ]
