@@ -42,7 +42,7 @@ def _version(name: str, function: Algorithm) -> str:
     """Of the module that defines it, and of the user's loaded modules in its folder or the working one."""
     home = getattr(sys.modules.get(getattr(function, "__module__", "")), "__file__", None) or ""
     folders = {Path.cwd(), Path(name).expanduser().absolute().parent, Path(home).absolute().parent}
-    files = [Path(file) for module in _source_modules() if "-packages" not in (file := str(module.__file__))]
+    files = [Path(str(each.__file__)) for each in _source_modules() if "-packages" not in str(each.__file__)]
     digest = hashlib.sha256()
     for file in sorted({Path(home), *(file for file in files if folders & {*file.parents})}):
         with suppress(OSError):
