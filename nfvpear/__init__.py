@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from nfvpear.api.client import Client, Unauthorized, Unavailable, Unreachable
     from nfvpear.files.importers.mininet_topo import from_mininet
     from nfvpear.optimizer.algorithms import AlgorithmError
+    from nfvpear.research.calls import compare, simulate
 else:
 
     def __getattr__(name: str) -> object:
@@ -25,6 +26,7 @@ _aliases.install()
 _MODULE_OF = dict.fromkeys(("Client", "Unauthorized", "Unavailable", "Unreachable"), "nfvpear.api.client")
 _MODULE_OF["from_mininet"] = "nfvpear.files.importers.mininet_topo"
 _MODULE_OF["AlgorithmError"] = "nfvpear.optimizer.algorithms"
+_MODULE_OF |= dict.fromkeys(("compare", "simulate"), "nfvpear.research.calls")
 
 __all__ = [
     "AlgorithmError",
@@ -40,9 +42,11 @@ __all__ = [
     "Unavailable",
     "Unreachable",
     "check",
+    "compare",
     "from_mininet",
     "load_placement",
     "load_scenario",
     "score",
+    "simulate",
     "solve",
 ]
