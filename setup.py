@@ -1,7 +1,7 @@
 from setuptools import find_packages, setup
 
 DATA_FOLDERS = {"nfvpear.click_nfs": "click_nfs", "nfvpear.topologies": "topologies"}
-GYM, CLUSTER = ["gymnasium>=1"], ["distributed>=2024.1"]
+GYM, CLUSTER = ["gymnasium>=1"], ["cloudpickle>=3", "distributed>=2024.1"]
 
 setup(
     name="nfvpear",

@@ -46,7 +46,9 @@ def test_every_library_that_is_imported_is_required():
     with mock.patch("setuptools.setup") as setup:
         runpy.run_path(str(IMPORT_ROOT / "setup.py"))
     provided = {*sys.stdlib_module_names, *INSTALLED_AS}
-    for requirement in setup.call_args.kwargs["install_requires"]:
+    given = setup.call_args.kwargs
+    extras = given["extras_require"]
+    for requirement in (*given["install_requires"], *extras["gym"], *extras["cluster"]):
         for installed in distributions(name=re.match(r"[\w.-]+", requirement)[0]):
             provided.update(re.findall(r"(?m)^\w+", installed.read_text("RECORD")))
     sources = (

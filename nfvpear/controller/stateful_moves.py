@@ -36,7 +36,7 @@ class StatefulMoves:
     ) -> None:
         self._fleet, self._flusher, self.drains, self._has_click = fleet, flusher, drains, has_click
         self._serving = stored
-        self._stateful = {f.name for f in scenario.functions if builtins.is_stateful(f)}
+        self._stateful = {f.name for f in scenario.functions if builtins.has_connections(f)}
         self._nats = {f.name for f in scenario.functions if builtins.rewrites(f) == "source"}
         self._delay_ms = {frozenset(link.between): link.delay_ms for link in scenario.links}
 
@@ -49,7 +49,7 @@ class StatefulMoves:
     def during(self, wanted: Deployment, started: Collection[str], insists: bool) -> Iterator["RouteChange"]:
         """Once the wanted instances run. If it `insists`, state that should move and doesn't raises."""
         old = self._serving
-        found = moves(old.state.placement, wanted.state.placement, self._stateful)
+        found = moves(old.state, wanted.state, self._stateful)
         transferred = [move for move in found if self._transfers(move)]
         touched = {*started, *(move.target.id for move in transferred)}
         copying = StateTransfer(self._fleet, transferred, self._siblings(wanted, touched), insists)

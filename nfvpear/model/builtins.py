@@ -40,12 +40,22 @@ def built_in_of(function: Function) -> str | None:
 
 
 def is_stateful(function: Function) -> bool:
-    """What rewrites addresses keeps a table of connections, and netfilter may."""
+    """What rewrites addresses keeps a table of connections, and what can be saved has state."""
     if function.stateful is not None:
         return function.stateful
     if function.is_program:
-        return bool(function.rewrites or function.save or function.mode == "routed")
+        return bool(function.rewrites or function.save)
     return built_in_of(function) in _REWRITES
+
+
+def has_connections(function: Function) -> bool:
+    """Netfilter may track them. Its table is copied to a whole pool, so that alone forbids no split."""
+    return is_stateful(function) or (function.mode == "routed" and function.stateful is None)
+
+
+def can_move_state(function: Function) -> bool:
+    """Unless it runs on real Click."""
+    return built_in_of(function) in _REWRITES or function.mode == "routed" or bool(function.save)
 
 
 def rewrites(function: Function) -> End | None:

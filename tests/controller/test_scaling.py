@@ -255,7 +255,7 @@ NAT = [{"name": "firewall", "stateful": True, "sizes": [{"cpu": 25}, {"cpu": 50}
 
 
 def resets(run):
-    return [event["kind"] for event in run.events if "were reset" in event["reason"]]
+    return [event["kind"] for event in run.events if "are reset" in event["reason"]]
 
 
 def test_a_stateful_instance_grows_and_shrinks_where_it_stands():

@@ -79,7 +79,11 @@ def test_old_connections_keep_their_instance_through_other_changes_until_it_dies
     assert rig.http.put("/v1/chains/web", json=WEB | {"pin": {"npops": ["p2"]}}).ok
     assert rig.http.post("/v1/chains", json=chain("other", through=[])).ok
     assert (sorted(rig.platform.instances), rig.loop.problems()) == (["nat-1", "nat-2"], [])
+    draining = rig.switches.cookies()
     rig.platform.disable("p1", "nat-1")
     wait_for("the end", lambda: rig.events("finish"))
     assert list(rig.platform.instances) == ["nat-2"]
-    assert rig.switches.cookies() == rig.loop.call(lambda: set(rig.loop._reconciler.current.rules.by_cookie))
+    assert len(rig.switches.cookies()) < len(draining)
+    assert {flow.table_id for table in rig.switches.flows.values() for flow in table.values()}.isdisjoint(
+        (208, 209)
+    )

@@ -15,6 +15,7 @@ VIRTUAL, DRAIN_S = "192.0.2.80", 8
 GUARD = """table inet guard { chain forward { type filter hook forward priority 0; policy drop
     ct state established accept; iifname eth0 tcp flags & (syn | ack) == syn accept; }
     chain out { type nat hook postrouting priority 100; oifname eth1 snat ip to 10.0.0.99 random; }; }"""
+FILTER = GUARD.partition("chain out")[0] + "}"
 KERNEL_NAT = {"mode": "routed", "rewrites": "source", "address": "10.0.0.99", "setup": ["nft", GUARD]}
 GATE = """
 import select, socket
@@ -46,6 +47,7 @@ def shared_lab():
             {"name": "narrow", "click": "nat", "params": {"ports": "2000-2099"}, "sizes": sizes},
             {"name": "load-balancer", "address": VIRTUAL, "sizes": sizes},
             {"name": "kernel", **KERNEL_NAT},
+            {"name": "guard", "mode": "routed", "setup": ["nft", FILTER], "sizes": sizes},
             {"name": "opaque", **WIRE},
             {"name": "saving", **WIRE, "save": ["cat", "known"], "restore": ["sh", "-c", "cat >>known"]},
             {
@@ -125,6 +127,16 @@ def test_a_programs_connections_move_with_it(lab, function):
     connections = Connections(lab, "h1", lab.address("h3"), 20, new_per_s=20)
     assert (move(lab).count("transfer"), move(lab).count("transfer")) == (1, 1)
     assert connections.stop().broken == 0
+
+
+def test_a_kernel_firewall_keeps_its_connections_when_its_step_is_split_and_joined(lab):
+    lab.call("POST", "/v1/chains", chain(through=["guard"], symmetric=True))
+    connections = Connections(lab, "h1", lab.address("h3"), 30)
+    for cpu, count in ((40, 2), (10, None)):
+        lab.call("PUT", "/v1/chains/web", chain(through=["guard"], symmetric=True, cpu=cpu))
+        assert count in (None, len(lab.instances()))
+    move(lab)
+    assert (len(lab.instances()), connections.stop().broken) == (1, 0)
 
 
 def test_a_failure_halfway_leaves_the_old_instance_serving(lab):

@@ -71,7 +71,7 @@ def test_a_running_network_of_release_0_1_is_taken_over_without_loss(release, tm
             old = control(release, "nfvpear.manager.main")
             client.add_chain(chain("added", "h2", "h3", []))
             address = {host["name"]: host["ip"] for host in client.scenario()["hosts"]}
-            wanted, pids, port = client.scenario()["chains"], nat_pids(), str(connections.PORT)
+            wanted, pids, port = client.scenario()["chains"], nat_pids(), "8080"
             on("h3", *connections.PROGRAM, "serve", port)
             held = on("h1", *connections.PROGRAM, "hold", address["h3"], port, "10", "0")
             stream = on("h1", sys.executable, "-IS", udp.__file__, "receive", "5001")

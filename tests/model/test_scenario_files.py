@@ -97,8 +97,8 @@ def test_bundled_scenarios_round_trip_and_fit(path):
             "only_on[0]: there is no N-PoP named 'p9'",
         ),
         (
-            {"functions": [{"name": "firewall", "params": {"in": 1}}]},
-            "functions[0].params.in: must be letters",
+            {"functions": [{"name": "firewall", "params": {"a-b": 1}}]},
+            "functions[0].params.a-b: must be letters",
         ),
         ({"chains": [chain(), chain()]}, "chains[1].id: the id 'web' is already taken by chains[0].id"),
         ({"chains": [chain("..")]}, "chains[0].id: '..' is no name"),

@@ -43,7 +43,7 @@ def spec_of(scenario):
         ("mode: wire", "a program must pass the frames"),
         ("mode: tap, click: forward", "either Click or a program"),
         ("image: --privileged", "no name of an image"),
-        ("files: [a]", "files: are for a program"),
+        ("files: [a]", "files: only a program has this"),
         ("mode: tap, files: [a/x, b/x]", r"files\[1\]"),
         ("mode: routed, rewrites: source", "needs `address`"),
     ],

@@ -1,6 +1,6 @@
 """The differences between the running and a proposed placement."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -8,6 +8,7 @@ from typing import NamedTuple
 import networkx as nx
 
 from nfvpear.controller.planner.identities import instances_of
+from nfvpear.controller.planner.state import State
 from nfvpear.model.placement import Instance, Placement, Route
 
 
@@ -62,24 +63,34 @@ def diff(running: Placement, proposed: Placement) -> list[Change]:
     return changes + [Change("stop", key, _describe(i)) for key, i in had.items() if key not in has]
 
 
-def moves(running: Placement, proposed: Placement, stateful: Collection[str]) -> list[Move]:
+def moves(running: State, proposed: State, functions: Collection[str]) -> list[Move]:
+    """Where a pool's flows are dealt anew, any of its instances may get some from any other."""
     found = []
-    for old, new in _changed_routes(running, proposed) if stateful else ():
-        before, after = _pools(running, old), _pools(proposed, new)
-        for function in sorted(before.keys() & after.keys() & set(stateful)):
+    for new in proposed.placement.chains if functions else ():
+        old, is_rehashed = running.placement.route_of.get(new.id), _salt(running, new) != _salt(proposed, new)
+        if not old or (not is_rehashed and (old is new or old == new)):
+            continue
+        before, after = _pools(running.placement, old), _pools(proposed.placement, new)
+        for function in sorted(before.keys() & after.keys() & set(functions)):
             # A chain may cross a function twice.
             for had, has in zip(before[function], after[function], strict=False):
-                left = (source for source in had if source.id not in {each.id for each in has})
-                found += [Move(new.id, source, target) for source in left for target in has]
+                if is_rehashed or had != has:
+                    sources = [running.placement.instance_named[key] for key in sorted(had)]
+                    targets = [proposed.placement.instance_named[key] for key in sorted(has)]
+                    found += [Move(new.id, s, t) for s in sources for t in targets if s.id != t.id]
     return found
 
 
-def _pools(placement: Placement, route: Route) -> dict[str, list[list[Instance]]]:
-    """The instances of each step, by function."""
-    pools: dict[str, list[list[Instance]]] = {}
+def _salt(state: State, route: Route) -> int:
+    return state.salts.get(route.id, 0)
+
+
+def _pools(placement: Placement, route: Route) -> dict[str, list[Mapping[str, float]]]:
+    """The shares of each step, by function."""
+    pools: dict[str, list[Mapping[str, float]]] = {}
     for step in route.all_steps:
-        if pool := [placement.instance_named[key] for key in sorted(step.instances)]:
-            pools.setdefault(pool[0].function, []).append(pool)
+        for key in list(step.instances)[:1]:
+            pools.setdefault(placement.instance_named[key].function, []).append(step.instances)
     return pools
 
 

@@ -7,7 +7,7 @@ from functools import partial
 
 from nfvpear.controller.planner.admission import OnlineAdmission, suits
 from nfvpear.controller.planner.catalogue import Catalogue
-from nfvpear.controller.planner.changes import Change, Fate, Move, moves, reset
+from nfvpear.controller.planner.changes import Change, Fate, Move, moves, reset, transfer
 from nfvpear.controller.planner.given import checked, with_own_ids
 from nfvpear.controller.planner.identities import (
     instances_of,
@@ -21,7 +21,7 @@ from nfvpear.controller.planner.state import State
 from nfvpear.errors import Conflict, InputError
 from nfvpear.model import checker
 from nfvpear.model.algorithm_names import is_own
-from nfvpear.model.builtins import is_stateful
+from nfvpear.model.builtins import can_move_state, has_connections, is_stateful
 from nfvpear.model.cost import pear_cost
 from nfvpear.model.placement import NOTHING_PLACED, Placement, Rejection
 from nfvpear.model.scenario import Chain, Function, Scenario, Weights
@@ -76,8 +76,10 @@ class Planning:
         self.report_failure: Callable[[str], None] = lambda cause: None
         """Of a user's algorithm. It is not told the same twice in a row."""
         self._last_failure = ""
-        self.fate: Fate = reset
-        """Only a real network knows whether state can move."""
+        self._with_connections = {f.name for f in scenario.functions if has_connections(f)}
+        movable = {f.name for f in scenario.functions if can_move_state(f)}
+        self.fate: Fate = lambda move: transfer(move) if move.source.function in movable else reset(move)
+        """A real network knows better what each instance can do."""
         self._online = OnlineAdmission(self.stateful)
         self._audited: tuple[Placement, Usage, list[str]] | None = None
 
@@ -94,7 +96,7 @@ class Planning:
 
     def fates(self, before: State, after: State) -> list[Change]:
         """What would become of the connections of each chain that leaves a stateful instance."""
-        return [self.fate(move) for move in moves(before.placement, after.placement, self.stateful)]
+        return [self.fate(move) for move in moves(before, after, self._with_connections)]
 
     def resets(self, before: State, after: State) -> bool:
         return any(change.action == "reset" for change in self.fates(before, after))

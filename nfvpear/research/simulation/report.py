@@ -36,6 +36,7 @@ def summarise(run: Run) -> Summary:
     later = [event for event in run.events if event["trigger"] != "start"]
     actions = Counter(change["action"] for event in later for change in event["changes"])
     resets = actions.pop("reset", 0)
+    actions.pop("transfer", 0)
     return {
         "objective": scenario.control.objective,
         "algorithm": scenario.control.algorithm,
@@ -171,7 +172,9 @@ def _timeline(run: Run) -> list[dict[str, float]]:
         row = rows[min(int(event["time_s"] / run.scenario.control.interval_s), len(rows) - 1)]
         row["rejected"] += event["kind"] == "reject"
         if event["trigger"] != "start":
-            row["changes"] += sum(change["action"] != "reset" for change in event["changes"])
+            row["changes"] += sum(
+                change["action"] not in ("reset", "transfer") for change in event["changes"]
+            )
     return rows
 
 
