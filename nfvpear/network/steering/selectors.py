@@ -104,7 +104,7 @@ class Selector:
 
     def matches(self) -> Iterator[Fields]:
         """Disjoint OpenFlow matches that together take just these packets."""
-        base = self._addresses()
+        base = self._addresses
         if not self.protocols:
             yield base
         for protocol in self.protocols:
@@ -119,8 +119,8 @@ class Selector:
         A rule sees no ports in a fragment, and no protocol in most of IPv6's.
         """
         if self.family is IPV6:
-            return [(*self._addresses(), FRAGMENT)] if self.protocols else []
-        return [(*self._addresses(), ("ip_proto", p), FRAGMENT) for p in self.protocols if self.has_ports]
+            return [(*self._addresses, FRAGMENT)] if self.protocols else []
+        return [(*self._addresses, ("ip_proto", p), FRAGMENT) for p in self.protocols if self.has_ports]
 
     def error_matches(self) -> list[Fields]:
         """Take the ICMP errors that go where these packets go. Any router may have sent one."""
@@ -130,6 +130,7 @@ class Selector:
         """For packets whose chain is known already: these, their fragments, and errors."""
         return [*self.matches(), *self.fragment_matches(), *self.error_matches()]
 
+    @cached_property
     def _addresses(self) -> Fields:
         family = self.family
         sources = _prefix_fields(family.source, self.source)
