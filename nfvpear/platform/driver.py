@@ -21,7 +21,7 @@ class FunctionRefused(PlatformError):
 @dataclass(frozen=True)
 class File:
     name: str
-    """Its path in the working folder."""
+    """Its path in the working folder. That of an empty folder ends in "/"."""
     content: bytes = field(repr=False)
     executable: bool = False
 

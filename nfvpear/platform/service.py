@@ -18,8 +18,9 @@ from nfvpear.platform.driver import (
     Restoring,
 )
 from nfvpear.platform.process_driver import check_spec
-from nfvpear.platform.soap import SoapEndpoint, as_xml_text
+from nfvpear.platform.soap import SoapEndpoint
 from nfvpear.platform.spyne_import import Soap11, spyne
+from nfvpear.platform.xml_text import as_xml_text
 from nfvpear.system.serving.guard import Policy
 from nfvpear.system.serving.listening import is_loopback, listen
 from nfvpear.system.serving.server import GuardedServer

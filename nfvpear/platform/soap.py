@@ -1,6 +1,5 @@
 """Carries SOAP between HTTP and Spyne, and lets nothing but plain XML through."""
 
-import re
 from typing import Any
 from xml.sax.saxutils import escape
 
@@ -11,14 +10,9 @@ from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
 
 from nfvpear.platform.spyne_import import ServerBase, spyne
+from nfvpear.platform.xml_text import as_xml_text
 
 _ADDRESS = "urn:nfvpear:address"
-_NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-
-
-def as_xml_text(text: str) -> str:
-    """A function's own messages may hold anything."""
-    return _NOT_IN_XML.sub("\ufffd", text)
 
 
 def _check_plain(body: bytes) -> None:

@@ -2,11 +2,14 @@
 
 import json
 import os
+import re
 import signal
+import socket
 import subprocess
 import sys
 from pathlib import Path
 
+import probes
 import pytest
 from support.images import image
 from support.live import assert_nothing_left, footprint, ring
@@ -16,7 +19,7 @@ from nfvpear import bundled, load_scenario
 from nfvpear.lab.lab import Lab, wait_for
 from nfvpear.lab.stream import Stream
 from nfvpear.model.fields import to_plain
-from nfvpear.platform.agent import logs, processes
+from nfvpear.platform.agent import kernel, logs, processes
 from nfvpear.platform.agent.npop import instance_in
 
 pytestmark = pytest.mark.live
@@ -29,9 +32,15 @@ BRIDGE = "ip link add br0 up type bridge; ip link set eth0 master br0; ip link s
 TEXT = "$(touch x); `id` 'é' \"\n--privileged"
 FORWARD = "add table inet t; add chain inet t c {type filter hook forward priority 0;}; add rule inet t c"
 TRANSLATE = "add table t; add chain t c {{type nat hook {} priority 0;}}; add rule t c {}"
+PASS = (
+    "add table netdev t; add chain netdev t c{0} {{type filter hook ingress device eth{0} priority 0;}};"
+    "add rule netdev t c{0} fwd to eth{1};"
+)
+PRINTER = f"FromDevice($IN) -> {'Print(MAXLENGTH 1400) -> ' * 20} Queue -> ToDevice($OUT)"
 
 
-def functions(sensor):
+def functions(sensor, folder):
+    (folder / "printer.click").write_text(PRINTER)
     examples = [to_plain(each) for each in load_scenario(EXAMPLES / "programs.yaml").functions]
     return [
         *(each | ({"image": sensor} if "image" in each else {}) for each in examples),
@@ -56,7 +65,15 @@ def functions(sensor):
         {"name": "misspelt", "mode": "routed", "setup": ["nft", "add tabel t"]},
         {"name": "imageless", "mode": "tap", "image": "localhost/never-built:1"},
         {"name": "hollow", "mode": "tap", "image": sensor, "command": ["/no-such-program"]},
+        {"name": "modeless", "setup": ["nft", f"{FORWARD} accept"]},
+        {"name": "passer", "setup": ["nft", PASS.format(0, 1), PASS.format(1, 0)], "command": ["sleep", 999]},
+        {
+            "name": "careless",
+            "mode": "routed",
+            "setup": ["nft", TRANSLATE.format("postrouting", "masquerade")],
+        },
         {"name": "forward"},
+        {"name": "printer", "click": str(folder / "printer.click")},
     ]
 
 
@@ -68,7 +85,7 @@ def shared_lab(tmp_path_factory):
     ]
     before = footprint()
     with image(EXAMPLES / "sensor", tmp_path_factory.mktemp("image")) as sensor:
-        with Lab(ring(hosts=hosts, functions=functions(sensor))) as lab:
+        with Lab(ring(hosts=hosts, functions=functions(sensor, tmp_path_factory.mktemp("click")))) as lab:
             server = lab.popen(
                 "h3", sys.executable, PROBES, "serve", stdin=subprocess.PIPE, stdout=subprocess.PIPE
             )
@@ -94,9 +111,7 @@ def add(lab, *through, name="c", **keys):
 
 
 def probe(lab, name, *arguments, host="h1"):
-    done = lab.run(host, sys.executable, PROBES, name, *map(json.dumps, arguments))
-    assert done.returncode == 0, done.stderr
-    return json.loads(done.stdout)
+    return kernel.within(lab.testbed.process_on(host), lambda: getattr(probes, name)(*arguments))
 
 
 def running(lab, function):
@@ -112,13 +127,17 @@ def command(lab, *words, **options):
     return subprocess.Popen(arguments, env=lab.environment, text=True, **options)
 
 
-def inside(lab, function, *arguments, stdin=b""):
+def instance_of(lab, function):
     (spec,) = (
         path
         for path in lab.state.glob("**/.nfvpear/instances/*/spec.json")
         if json.loads(path.read_text())["function"] == function
     )
-    instance = instance_in(spec.parents[2], spec.parent.name)
+    return instance_in(spec.parents[2], spec.parent.name)
+
+
+def inside(lab, function, *arguments, stdin=b""):
+    instance = instance_of(lab, function)
     child = instance.spawn(arguments, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
     return child.communicate(stdin, 60)[0].decode()
 
@@ -130,8 +149,9 @@ def test_the_examples_carry_all_traffic_and_do_their_jobs(lab):
         assert probe(lab, "push", address, 100_000) == 100_000
         assert probe(lab, "routers", address, 9) == [router, address]
     assert probe(lab, "ask", H3, 53, [1], 0.2) == ["lost"]
-    assert "refused" in lab.run("h1", "bash", "-c", f"< /dev/tcp/{H3}/23").stderr
-    assert lab.ping("h3", "h1", count=1) == 0, "the firewall lets only replies back"
+    with pytest.raises(ConnectionRefusedError):
+        kernel.within(lab.testbed.process_on("h1"), lambda: socket.create_connection((H3, 23), 20))
+    assert probe(lab, "ask", "10.0.0.1", 9, [1], 0.3, host="h3") == ["lost"], "only replies come back"
     wait_for("the blocker's line", lambda: "dropped a datagram from 10.0.0.1" in log(lab, "blocker"))
     wait_for("both directions in the tap", lambda: f"{H3}.5001 > 10.0.0.1" in log(lab, "sniffer"))
     wait_for("the container's count", lambda: int(log(lab, "sensor").split()[-2]) > 100)
@@ -184,10 +204,16 @@ def test_a_router_translates_addresses_and_reports_its_mtu(lab):
         assert probe(lab, "ask", VIRTUAL, 9, [1], host=source) == ["refused"]
     assert "mtu 1300" in lab.run("h1", "ip", "route", "get", VIRTUAL).stdout
     assert f"src={VIRTUAL} dst={NAT}" in inside(lab, "nat", "conntrack", "-L")
+    assert not any("warning" in each for each in lab.measured_instances())
 
 
-def test_a_router_serves_at_its_address_behind_a_bridge(lab):
-    add(lab, "bridge", "server")
+def test_nat_rules_that_the_scenario_does_not_declare_are_reported(lab):
+    add(lab, "careless")
+    assert "give it `rewrites` and `address`" in running(lab, "careless")["warning"]
+
+
+def test_a_router_serves_at_its_address_behind_wires_that_the_kernel_runs(lab):
+    add(lab, "bridge", "passer", "server")
     for address in (OWN, H3):
         assert probe(lab, "ask", address, 5001, [1, 4000]) == ["echoed"] * 2
         assert probe(lab, "push", address, 100_000) == 100_000
@@ -212,6 +238,7 @@ def test_a_program_sees_and_may_do_little(lab):
         ("absent", ["there is no program no-such-program"]),
         ("failing", ["ended with status 1", "last words"]),
         ("misspelt", ["its setup", "syntax error"]),
+        ("modeless", ["nothing passes frames", "`mode: routed`"]),
         ("imageless", ["podman has no image localhost/never-built:1"]),
         ("hollow", ["its container ended", "/no-such-program"]),
     ],
@@ -221,16 +248,23 @@ def test_what_cannot_start_refuses_its_chain(lab, function, words):
     assert answer.status_code == 409
     assert all(each in answer.json()["detail"] for each in words), answer.text
     assert lab.instances() == []
-    assert " nf" not in lab.run("p1", "ip", "link").stdout + lab.run("p2", "ip", "link").stdout
+    for npop in ("p1", "p2"):
+        assert not re.search(r"\bnf", Path(f"/proc/{lab.testbed.process_on(npop)}/net/dev").read_text())
 
 
 def test_they_are_adopted_healed_and_moved_without_loss(lab):
     add(lab, "guard", "blocker", "sensor")
+    add(lab, "printer", name="loud", source="h2", symmetric=False)
     first = {each["function"]: each["pid"] for each in lab.measured_instances()}
     lab.controller.kill()
     lab.controller.wait()
+    assert probe(lab, "ask", H3, 5001, [1400] * 40, host="h2") == ["echoed"] * 40
+    folder = str(instance_of(lab, "printer").folder)
+    wait_for("Click's output", lambda: logs.read(folder, 0, 0)[1] > 40 * 20 * 2800)
+    assert len(logs.read(folder, 0, 1 << 30)[0]) <= 2 * logs.LONGEST_PART, "with no controller to trim it"
     lab.start_controller()
     assert {each["function"]: each["pid"] for each in lab.measured_instances()} == first
+    lab.call("DELETE", "/v1/chains/loud")
     for function, fault in (
         ("guard", signal.SIGKILL),
         ("blocker", signal.SIGSTOP),
@@ -269,7 +303,7 @@ def test_either_side_can_be_captured_and_a_log_followed(lab, tmp_path):
         for name, side in sources
     ]
     assert all("Capturing" in each.stderr.readline() for each in captures)
-    assert lab.ping("h1", "h3", count=1) == 1
+    assert lab.run("h1", "ping", "-c1", "-W30", H3).returncode == 0
     assert [each.wait(30) for each in captures] == [0, 0, 0]
     for (_, side), source in sources.items():
         with (tmp_path / side).open("rb") as file:

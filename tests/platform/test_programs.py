@@ -1,7 +1,9 @@
 """Functions that are programs: their keys, their files, their way over SOAP, and their logs."""
 
+import base64
 import hashlib
 import json
+import os
 from dataclasses import replace
 
 import pytest
@@ -13,7 +15,8 @@ from nfvpear.controller.planner.catalogue import Catalogue
 from nfvpear.files.typed import build_chain
 from nfvpear.model.builtins import is_stateful, rewrites
 from nfvpear.platform import programs
-from nfvpear.platform.agent import logs
+from nfvpear.platform.agent import logs, sandbox
+from nfvpear.platform.agent.programs import ProgramInstance
 from nfvpear.platform.client import PlatformClient
 from nfvpear.platform.driver import File, FunctionRefused, InstanceSpec, Program
 from nfvpear.platform.service import PlatformServer
@@ -43,7 +46,7 @@ def spec_of(scenario):
         ("mode: wire", "a program must pass the frames"),
         ("mode: tap, click: forward", "either Click or a program"),
         ("image: --privileged", "no name of an image"),
-        ("files: [a]", "files: are for a program"),
+        ("files: [a]", "files: only a program has this"),
         ("mode: tap, files: [a/x, b/x]", r"files\[1\]"),
         ("mode: routed, rewrites: source", "needs `address`"),
     ],
@@ -59,7 +62,7 @@ def test_arguments_stay_as_they_were_typed(tmp_path):
 
 
 def test_a_program_is_no_built_in_function_whatever_its_name():
-    (function,) = line(functions=[{"name": "nat", "mode": "routed"}], chains=[]).functions
+    (function,) = line(functions=[{"name": "nat", "mode": "tap"}], chains=[]).functions
     assert (rewrites(function), is_stateful(function)) == (None, False)
     assert is_stateful(replace(function, rewrites="source"))
 
@@ -85,6 +88,53 @@ def test_files_are_found_beside_the_scenario_and_a_new_text_is_a_new_instance(tm
     assert "6 MB in all" in Catalogue(scenario).broken["firewall"]
     (tmp_path / "sub/run").unlink()
     assert "sub/run: No such file" in Catalogue(scenario).obstacles(scenario.chains[0])[0].cause
+
+
+def test_a_folder_arrives_with_its_links_and_its_empty_folders(tmp_path):
+    for folder in ("conf/alerts", "shared"):
+        (tmp_path / folder).mkdir(parents=True)
+    (tmp_path / "shared/é $x").write_text("1")
+    (tmp_path / "conf/rules").symlink_to("../shared")
+    scenario = loaded(tmp_path, "mode: tap, files: [conf]")
+    spec = spec_of(scenario)
+    programs.check_deployment(spec.program, spec.params)
+    instance = ProgramInstance(tmp_path, "a")
+    instance.folder.mkdir(parents=True)
+    instance._store({}, [vars(f) | {"content": base64.b64encode(f.content)} for f in spec.program.files])
+    assert (instance.folder / "files/conf/alerts").is_dir()
+    assert (instance.folder / "files/conf/rules/é $x").read_text() == "1"
+    (tmp_path / "shared/loop").symlink_to(".")
+    assert "conf/rules/loop: is a link to a folder that holds it" in Catalogue(scenario).broken["firewall"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ("files: [pipe]", "pipe: is neither a file nor a folder"),
+        ("files: [latin]", r"files: 'latin/caf\udce9' has a control character, or is not UTF-8"),
+        (r'command: [echo, "\e[1m"]', r"command: '\x1b[1m' has a control character"),
+    ],
+)
+def test_what_cannot_be_sent_is_named(tmp_path, keys, words):
+    os.mkfifo(tmp_path / "pipe")
+    (tmp_path / "latin").mkdir()
+    (tmp_path / "latin" / os.fsdecode(b"caf\xe9")).touch()
+    assert words in Catalogue(loaded(tmp_path, f"mode: tap, {keys}")).broken["firewall"]
+
+
+@pytest.mark.parametrize(
+    ("program", "text", "words"),
+    [
+        ("./run", b"#!/bin/sh\r\n", "Windows line ends"),
+        ("./run", b"#!/home/me/venv/bin/python\n", "there is no /home/me/venv/bin/python among"),
+        ("/function/run", b"print(1)\n", "it has no #! line"),
+        ("run", b"#!/bin/sh\n", "write ./run"),
+        ("./other", b"", "there is no program ./other"),
+    ],
+)
+def test_a_script_that_cannot_run_is_told_why(tmp_path, program, text, words):
+    (tmp_path / "run").write_bytes(text)
+    assert words in sandbox.why_not_run(tmp_path, program, FileNotFoundError())
 
 
 def test_a_click_instance_keeps_the_fingerprint_of_release_0_1():

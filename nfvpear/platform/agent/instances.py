@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import json
+import os
+import pkgutil
 import shutil
 import signal
 import socket
@@ -84,6 +86,8 @@ class Instance:
         """Puts back what others undo: systemd may take the quota away, and a driver turn offloads on."""
         process = self._read("process.json")
         if self.pulse().get("state") == "running":
+            with contextlib.suppress(OSError):  # One that release 0.1 started has no logger.
+                logs.rotate(str(self.folder), logs.LONGEST_PART)
             warning = self._settle(process["pid"], trunk, self.spec()["cores"])
             if warning != process["warning"]:
                 self._write("process.json", {**process, "warning": warning})
@@ -106,10 +110,6 @@ class Instance:
         finally:
             if pid := self._pid():
                 self._hold(pid, self.spec()["cores"])
-
-    def trim_log(self) -> None:
-        with contextlib.suppress(OSError):
-            logs.rotate(str(self.folder), logs.LONGEST_PART)
 
     def sockets(self, pid: int) -> list[processes.PacketSocket]:
         """Those by which it takes packets in."""
@@ -159,9 +159,36 @@ class Instance:
         return status
 
     def _end_process(self) -> None:
+        self._end_command()
+        self._end_logger()
+
+    def _end_command(self) -> None:
         self.lift_quota()
         for stop_signal, patience_s in ((signal.SIGTERM, 1), (signal.SIGKILL, 5)):
             processes.end(self._read("process.json"), stop_signal, patience_s)
+
+    @contextlib.contextmanager
+    def _logging(self, lifeline: int = subprocess.DEVNULL) -> Iterator[int]:
+        """Starts the logger, which keeps the log bounded and `lifeline` open. Gives the pipe to it."""
+        output, log = os.pipe()
+        with open(output, "rb"), open(log, "wb"):
+            os.fchmod(log, 0o622)  # A program may open /dev/stdout.
+            script = (pkgutil.get_data(__package__, "logs.py") or b"").decode()
+            logger = subprocess.Popen(
+                [sys.executable, "-IS", "-c", script],
+                cwd=self.folder,
+                stdin=output,
+                stdout=lifeline,
+                stderr=subprocess.DEVNULL,
+                start_new_session=True,
+            )
+            self._note(logger=processes.keep(logger))
+            yield log
+
+    def _end_logger(self) -> None:
+        """It ends by itself, once it has written all."""
+        if not processes.await_end(self._recorded("logger"), 0.5):
+            processes.end(self._recorded("logger"), signal.SIGKILL, 5)
 
     def _store(self, spec: dict[str, Any], files: list[dict[str, Any]]) -> None:
         (self.folder / "function.click").write_text(spec["config"], encoding="utf-8")
@@ -174,7 +201,9 @@ class Instance:
             self.folder, counters.Names(spec.get("counters", []), spec.get("queues", []))
         )
         values = {**spec["params"], "IN": self.devices[0], "OUT": self.devices[1]}
-        with (self.folder / "log").open("ab") as log:
+        engine = "click" if click else "nfvpear-runner"
+        self._write("process.json", {"id": spec["id"], "ready": False, "engine": engine})
+        with self._logging() as log:
             child = subprocess.Popen(
                 [*program, *options, "function.click", *(f"{key}={value}" for key, value in values.items())],
                 cwd=self.folder,
@@ -183,14 +212,8 @@ class Instance:
                 stderr=log,
                 start_new_session=True,
             )
-        process = {
-            "id": spec["id"],
-            "engine": "click" if click else "nfvpear-runner",
-            "moves_state": not click and bool(options),
-            **processes.keep(child),
-        }
         try:
-            self._write("process.json", {**process, "ready": False})
+            self._note(moves_state=not click and bool(options), **processes.keep(child))
         except OSError:
             child.kill()  # Nothing would ever find it again.
             raise
@@ -207,6 +230,7 @@ class Instance:
             time.sleep(0.005)
         time.sleep(SETTLE_S)
         if not self._pid():
+            processes.await_end(self._recorded("logger"), 5)
             said = (self.folder / "log").read_text(errors="replace").strip()[:2000]
             raise Refused(said or "it ended without a word")
 
@@ -216,6 +240,7 @@ class Instance:
             self._follow_mtu(trunk)
         unlimited, merging = self._hold(pid, cores), offloads.stop_merging(trunk)
         warnings = (
+            self._read("process.json").get("doubt"),
             unlimited and f"is not held to its size: {unlimited}",
             merging and f"may lose TCP: {merging}",
         )
@@ -233,6 +258,9 @@ class Instance:
 
     def _pid(self) -> int | None:
         return processes.living(self._read("process.json"))
+
+    def _recorded(self, role: str) -> dict[str, Any]:
+        return dict(self._read("process.json").get(role, {}))
 
     def _note(self, **facts: Any) -> None:
         self._write("process.json", {**self._read("process.json"), **facts})

@@ -1,6 +1,6 @@
 """An instance's output: the newest in `log`, and the part before in `log.N`, which ends at its N-th byte.
 
-Run as a script, this copies standard input there. It imports little, since each program's instance has one.
+Run as a script, this copies standard input there. It imports little, since each instance has one.
 """
 
 from __future__ import annotations

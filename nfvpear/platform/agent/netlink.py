@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 _NEW_QDISC, _GET_QDISC, _NEW_FILTER = 36, 38, 44
 _REQUEST, _ACKNOWLEDGE, DUMP, _CREATE, _EXCLUSIVE = 0x1, 0x4, 0x300, 0x400, 0x200
 CREATE_ANEW = _CREATE | _EXCLUSIVE
-_ERROR, _DONE = 2, 3
+_ERROR, _DONE, _KIND_BITS = 2, 3, 0x3FFF
 _KIND, _OPTIONS, _STATS = 1, 2, 3
 _BPF_FD, _BPF_FLAGS, _DIRECT_ACTION = 6, 8, 1
 _TBF_PARAMETERS, _TBF_RATE, _TBF_BURST = 1, 4, 6
@@ -25,10 +25,10 @@ def attribute(kind: int, value: bytes) -> bytes:
     return struct.pack("HH", 4 + len(value), kind) + value + bytes(-len(value) % 4)
 
 
-def _attributes(data: bytes) -> Iterator[tuple[int, bytes]]:
+def attributes(data: bytes) -> Iterator[tuple[int, bytes]]:
     while data:
         length, kind = struct.unpack_from("HH", data)
-        yield kind, data[4:length]
+        yield kind & _KIND_BITS, data[4:length]
         data = data[length + -length % 4 :]
 
 
@@ -79,6 +79,12 @@ def set_token_bucket(device: str, bytes_per_s: int, burst: int, least_cost: int,
     ask(_NEW_QDISC, _ACKNOWLEDGE | _CREATE, place + attribute(_KIND, b"tbf\0") + attribute(_OPTIONS, options))
 
 
+def has_ingress_qdisc(device: str) -> bool:
+    index = socket.if_nametoindex(device)
+    places = map(_TC.unpack_from, ask(_GET_QDISC, DUMP, _TC.pack(0, 0, 0, 0)))
+    return any((interface, parent) == (index, _CLSACT) for interface, _, parent, _ in places)
+
+
 def queued_packets(devices: Sequence[str] = ()) -> int:
     """In the queueing disciplines of those devices, or of all in this thread's network namespace."""
     indices = {socket.if_nametoindex(device) for device in devices}
@@ -86,6 +92,6 @@ def queued_packets(devices: Sequence[str] = ()) -> int:
         struct.unpack_from("Q6I", value)[6]
         for qdisc in ask(_GET_QDISC, DUMP, _TC.pack(0, 0, 0, 0))
         if _TC.unpack_from(qdisc)[2] == _ROOT and (not devices or _TC.unpack_from(qdisc)[0] in indices)
-        for kind, value in _attributes(qdisc[_TC.size :])
+        for kind, value in attributes(qdisc[_TC.size :])
         if kind == _STATS
     )

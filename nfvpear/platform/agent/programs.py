@@ -9,25 +9,24 @@ from __future__ import annotations
 import base64
 import contextlib
 import os
-import pkgutil
 import shlex
 import shutil
 import signal
 import socket
 import subprocess
-import sys
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
-from . import cgroups, datapath, holding, interfaces, kernel, logs, netlink, processes, sandbox
+from . import cgroups, datapath, holding, hooks, interfaces, kernel, logs, netlink, processes, sandbox
 from .containers import Containers, find_engine
 from .errors import Refused
 from .instances import SETTLE_S, START_TIMEOUT_S, Instance
 
 T = TypeVar("T")
 CAPABILITIES = {"wire": ("NET_RAW", "NET_ADMIN"), "routed": ("NET_RAW", "NET_ADMIN"), "tap": ("NET_RAW",)}
+OTHER_MODES = "one that only listens needs `mode: tap`, and rules for the kernel's router `mode: routed`"
 QUIET_S, SECOND_DEVICE_S = 0.05, 0.25
 """How long a command must sleep to count as started, and how long one that reads eth0 gets to open eth1."""
 
@@ -60,9 +59,6 @@ class ProgramInstance(Instance):
             # A container outlives it, and has lost its log.
             processes.end(self._read("process.json"), signal.SIGKILL, 0)
 
-    def trim_log(self) -> None:
-        """The logger does."""
-
     def sockets(self, pid: int) -> list[processes.PacketSocket]:
         """For each device, the one that is read best. A program may have others, only to send."""
         if self.spec()["program"]["mode"] == "routed":
@@ -85,14 +81,12 @@ class ProgramInstance(Instance):
         """Needs none of the N-PoP's namespaces, so a testbed that is going down can call it."""
         # The holder takes no notice of a request to end.
         if self._pid() != processes.living(self._recorded("holder")):
-            super()._end_process()
+            self._end_command()
         if containers := self._containers():
             containers.remove()
             self._note(containers=None)
-        for role in ("holder", "logger"):
-            # The logger ends by itself, once it has written all.
-            if not processes.await_end(self._recorded(role), 0.5 if role == "logger" else 0):
-                processes.end(self._recorded(role), signal.SIGKILL, 5)
+        processes.end(self._recorded("holder"), signal.SIGKILL, 5)
+        self._end_logger()
 
     def _end_process(self) -> None:
         self.end_processes()
@@ -103,6 +97,9 @@ class ProgramInstance(Instance):
         (self.folder / "files").mkdir()
         for file in files:
             path = self.folder / "files" / file["name"]
+            if file["name"].endswith("/"):
+                path.mkdir(parents=True, exist_ok=True)
+                continue
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(base64.b64decode(file["content"]))
             path.chmod(0o755 if file["executable"] else 0o644)
@@ -118,8 +115,9 @@ class ProgramInstance(Instance):
             Containers(engine, self.cgroup).provide(program["image"])
             self._note(engine=engine, containers=engine)
         self._fill_working_folder()
-        log = self._start_holder(program["image"])
-        try:
+        lifeline, kept = os.pipe()
+        with open(lifeline, "rb"), open(kept, "wb"), self._logging(kept) as log:
+            self._start_holder(program["image"], lifeline, log)
             datapath.create(self._holder(), self.ports, mtu, program["mode"], program["address"])
             if program["mode"] == "routed" or program.get("save"):
                 holding.prepare(self.ports)
@@ -130,8 +128,10 @@ class ProgramInstance(Instance):
                 self._start_command(program["command"], program["mode"], log)
             else:
                 self._note(**self._recorded("holder"))
-        finally:
-            os.close(log)
+                if program["mode"] == "wire":
+                    self._check_wiring()
+        if program["mode"] == "routed" and not program["address"] and self.in_namespace(hooks.translates):
+            self._note(doubt="has NAT rules; if they change addresses, give it `rewrites` and `address`")
         # Only now, so that no packet passes a firewall that has no rules yet.
         datapath.connect(self.devices, self.ports, spec["macs"], program["mode"])
         return int(self._read("process.json")["pid"])
@@ -146,37 +146,20 @@ class ProgramInstance(Instance):
             with contextlib.suppress(OSError):
                 os.chown(path, sandbox.NOBODY, sandbox.NOBODY)
 
-    def _start_holder(self, image: str | None) -> int:
-        """Returns the pipe to the log."""
-        (output, log), (lifeline, kept) = os.pipe(), os.pipe()
-        try:
-            os.fchmod(log, 0o622)  # A program may open /dev/stdout.
-            script = (pkgutil.get_data(__package__, "logs.py") or b"").decode()
-            logger = subprocess.Popen(
-                [sys.executable, "-IS", "-c", script],
-                cwd=self.folder,
-                stdin=output,
-                stdout=kept,
-                stderr=subprocess.DEVNULL,
-                start_new_session=True,
-            )
-            self._note(logger=processes.keep(logger))
-            containers = self._containers()
-            if image and containers and containers.engine == "docker":
-                command = containers.holder_command(image)
-                client = subprocess.Popen(
-                    command, stdin=lifeline, stdout=log, stderr=log, start_new_session=True
-                )
-                self._note(holder=self._await_container(containers, client, "-net"))
-            else:
-                self._note(holder=processes.keep(sandbox.create(self.work, lifeline, log)))
-        except BaseException:
-            os.close(log)
-            raise
-        finally:
-            for descriptor in (output, lifeline, kept):
-                os.close(descriptor)
-        return log
+    def _start_holder(self, image: str | None, lifeline: int, log: int) -> None:
+        containers = self._containers()
+        if image and containers and containers.engine == "docker":
+            command = containers.holder_command(image)
+            client = subprocess.Popen(command, stdin=lifeline, stdout=log, stderr=log, start_new_session=True)
+            self._note(holder=self._await_container(containers, client, "-net"))
+        else:
+            self._note(holder=processes.keep(sandbox.create(self.work, lifeline, log)))
+
+    def _check_wiring(self) -> None:
+        """With no command, the frames are left to the kernel, or to a daemon that the setup started."""
+        has_daemon = bool(processes.family(self._holder())[1:])
+        if not (has_daemon or self.in_namespace(hooks.takes_frames)):
+            raise Refused(f"after its setup, nothing passes frames between eth0 and eth1; {OTHER_MODES}")
 
     def _set_up(self, arguments: list[str], log: int) -> None:
         child = self._spawn(arguments, False, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
@@ -202,18 +185,21 @@ class ProgramInstance(Instance):
             return processes.is_ending(pid)
 
         def reads(interface: int) -> bool:
-            is_bridged = Path(f"/proc/{pid}/root/sys/class/net/eth0/master").exists()
-            return has_ended() or is_bridged or bool({0, interface} & processes.heard_interfaces(pid))
+            return has_ended() or bool({0, interface} & processes.heard_interfaces(pid))
 
-        if mode != "wire":
-            _holds_within(START_TIMEOUT_S, lambda: reads(first) or processes.is_quiet(pid, QUIET_S))
-        elif _holds_within(START_TIMEOUT_S, lambda: reads(first)):
+        def leaves_it_to_kernel() -> bool:
+            return mode != "wire" or self.in_namespace(hooks.takes_frames)
+
+        _holds_within(
+            START_TIMEOUT_S,
+            lambda: reads(first) or (leaves_it_to_kernel() and processes.is_quiet(pid, QUIET_S)),
+        )
+        if mode == "wire" and reads(first):
             _holds_within(SECOND_DEVICE_S, lambda: reads(second))
-        else:
-            advice = (
-                "one that only listens needs `mode: tap`, and one that leaves it to the kernel `mode: routed`"
+        elif not leaves_it_to_kernel():
+            raise self._refusal(
+                f"its command did not read from eth0 within {START_TIMEOUT_S} s; {OTHER_MODES}"
             )
-            raise self._refusal(f"its command did not read from eth0 within {START_TIMEOUT_S} s; {advice}")
         if _holds_within(SETTLE_S, has_ended):
             _holds_within(5, lambda: child.returncode is not None)
             advice = "" if child.returncode else ", and must stay in the foreground"
@@ -248,15 +234,8 @@ class ProgramInstance(Instance):
         holder = self._holder()
         try:
             return sandbox.spawn(holder, arguments, environment, capabilities, **streams)
-        except FileNotFoundError:
-            if (self.work / arguments[0]).is_file() and "/" not in arguments[0]:
-                raise Refused(
-                    f"there is no program {arguments[0]}; for its own file, write ./{arguments[0]}"
-                ) from None
-            places = "install it on the N-PoP, under /usr or /opt, or list it in `files`"
-            raise Refused(f"there is no program {arguments[0]}, or no interpreter for it; {places}") from None
         except OSError as error:
-            raise Refused(f"cannot run {arguments[0]}: {error.strerror}") from None
+            raise Refused(sandbox.why_not_run(self.folder / "files", arguments[0], error)) from None
 
     def _refusal(self, cause: str) -> Refused:
         _holds_within(2, lambda: processes.is_quiet(self._recorded("logger")["pid"], QUIET_S))
@@ -303,9 +282,6 @@ class ProgramInstance(Instance):
     def _containers(self) -> Containers | None:
         engine = self._read("process.json").get("containers")
         return Containers(engine, self.cgroup) if engine else None
-
-    def _recorded(self, role: str) -> dict[str, Any]:
-        return dict(self._read("process.json").get(role, {}))
 
     def _holder(self) -> int:
         if not (pid := processes.living(self._recorded("holder"))):

@@ -82,6 +82,28 @@ def spawn(
     return kernel.within(holder, start, tuple(kernel.NAMESPACES))
 
 
+def why_not_run(files: Path, program: str, error: OSError) -> str:
+    """The kernel says "No such file" of a script whose interpreter is missing, too."""
+    own = files / program.removeprefix(f"{WORKING_FOLDER}/")
+    is_own = files in own.parents and ".." not in own.parts and own.is_file()
+    if is_own and "/" not in program:
+        return f"there is no program {program}; for its own file, write ./{program}"
+    if is_own:
+        first_line = own.read_bytes()[:200].partition(b"\n")[0].decode(errors="replace")
+        if not first_line.startswith(("#!", "\x7fELF")):
+            return f"cannot run {program}: it has no #! line; add one, or name its interpreter before it"
+        if first_line.startswith("#!") and first_line.endswith("\r"):
+            return f"cannot run {program}: it has Windows line ends"
+        if first_line.startswith("#!") and isinstance(error, FileNotFoundError):
+            return (
+                f"cannot run {program}: there is no {first_line[2:].strip()} among the N-PoP's system files"
+            )
+    if isinstance(error, FileNotFoundError):
+        places = "install it on the N-PoP, under /usr or /opt, or list it in `files`"
+        return f"there is no program {program}, or no interpreter for it; {places}"
+    return f"cannot run {program}: {error.strerror}"
+
+
 def _mount(source: str | Path, target: str | Path, kind: str = "", flags: int = 0, options: str = "") -> None:
     kernel.call("mount", os.fsencode(source), os.fsencode(target), kind.encode(), flags, options.encode())
 

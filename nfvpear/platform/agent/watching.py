@@ -77,7 +77,6 @@ class Watcher:
             if row := instance.pulse():
                 if row["state"] == "running" and self._looks % LOOKS_BETWEEN_QUEUE_CHECKS == 0:
                     self._end_if_hung(instance, row["pid"])
-                    instance.trim_log()
                 elif row["state"] == "died" and row["pid"] in self._hung:
                     row["state"] = "hung"
                 report.append(row)
