@@ -61,7 +61,7 @@ def _fitted(function: Function) -> fitting.Fitted:
 def notes(scenario: Scenario) -> list[str]:
     """What whoever deploys the scenario should know of its Click files."""
     said = []
-    for function in scenario.functions:
+    for function in (each for each in scenario.functions if not each.is_program):
         try:
             fitted, file = _fitted(function), config_path(function).name
         except InputError:
@@ -76,6 +76,8 @@ def notes(scenario: Scenario) -> list[str]:
 
 def earlier_config(function: Function) -> str | None:
     """Its text in release 0.1, if that differs and replacing a running instance would break connections."""
+    if function.is_program:
+        return None
     if builtins.built_in_of(function) == "load-balancer":
         return read_config(bundled.folder("click_nfs") / "load-balancer-0.1.click")
     try:

@@ -14,7 +14,7 @@ from nfvpear import InputError, load_scenario, solve
 from nfvpear.controller.planner.catalogue import Catalogue
 from nfvpear.files.typed import build_chain
 from nfvpear.model.builtins import is_stateful, rewrites
-from nfvpear.platform import programs
+from nfvpear.platform import configs, programs
 from nfvpear.platform.agent import logs, sandbox
 from nfvpear.platform.agent.programs import ProgramInstance
 from nfvpear.platform.client import PlatformClient
@@ -62,7 +62,9 @@ def test_arguments_stay_as_they_were_typed(tmp_path):
 
 
 def test_a_program_is_no_built_in_function_whatever_its_name():
-    (function,) = line(functions=[{"name": "nat", "mode": "tap"}], chains=[]).functions
+    scenario = line(functions=[{"name": "nat", "mode": "tap", "params": {"x": 1}}], chains=[])
+    (function,) = scenario.functions
+    assert configs.notes(scenario) == []
     assert (rewrites(function), is_stateful(function)) == (None, False)
     assert is_stateful(replace(function, rewrites="source"))
 
