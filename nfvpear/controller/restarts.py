@@ -36,7 +36,7 @@ class Restarts:
     def objection(self, key: str) -> str | None:
         """Why it must not be started yet."""
         if key in self.paused and time.monotonic() < self._records[key].not_before:
-            return "it keeps dying, and waits for its next start; see its log on the N-PoP"
+            return "it keeps dying, and waits for its next start; see `nfvpear logs`"
         self.paused.discard(key)
         return None
 

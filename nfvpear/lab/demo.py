@@ -10,6 +10,7 @@ from nfvpear.errors import InputError
 from nfvpear.lab.lab import Lab, expect, wait_for
 from nfvpear.lab.story import Story, tell
 from nfvpear.lab.stream import Stream
+from nfvpear.model.builtins import built_in_of
 from nfvpear.model.fields import to_plain
 from nfvpear.model.scenario import Chain, Match, Scenario, Step
 
@@ -26,7 +27,7 @@ def run_demo(scenario: Scenario, keep_in: Path | None = None) -> int:
 
 def _probe(scenario: Scenario) -> Chain:
     """The chain to send traffic on: one of the scenario's if any takes all traffic through a firewall."""
-    firewalls = [f.name for f in scenario.functions if (f.click or f.name) == "firewall" and not f.params]
+    firewalls = [f.name for f in scenario.functions if built_in_of(f) == "firewall" and not f.params]
     if not firewalls or len(scenario.hosts) < 2:
         raise InputError("the demo needs two hosts, and the built-in firewall with its default rules")
     pairs = [{chain.source, chain.target} for chain in scenario.chains]
