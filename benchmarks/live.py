@@ -21,8 +21,9 @@ from nfvpear.lab.vitals import vitals
 from nfvpear.model.scenario import Control, Scenario
 from nfvpear.network.steering.network import known
 
-MIGRATIONS, FAULTS, SURGES, CHAINS = 100, 10, 3, 500
+MIGRATIONS, FAULTS, SURGES, CHAINS = 100, 10, 10, 500
 PACKETS_PER_S, SURGE_PACKETS_PER_S = 5000, 20_000
+BURST_S = 0.05
 BLOCKED_PORT = 7777
 STEADY = Control(cpu_threshold=1000, min_changes=1000)
 """Keeps the loop from making changes of its own."""
@@ -199,7 +200,7 @@ def crowd() -> None:
 def surge() -> float:
     with Lab(scenario("line")) as lab:
         stream = Stream(lab, "h1", "h3")
-        time.sleep(2)
+        time.sleep(2 + random.random())  # So that it comes at any moment between two samples.
         (small,) = lab.instances()
         stream.set(SURGE_PACKETS_PER_S)
         began = time.monotonic()
@@ -207,8 +208,20 @@ def surge() -> float:
         return time.monotonic() - began
 
 
+def bursts() -> str:
+    with Lab(scenario("line")) as lab:
+        stream, seen = Stream(lab, "h1", "h3"), len(lab.events())
+        for _ in range(SURGES):
+            time.sleep(2.5 + random.random())
+            stream.set(SURGE_PACKETS_PER_S)
+            time.sleep(BURST_S)
+            stream.set(0)
+        return f"{len(lab.events()) - seen} changes, and {stream.stop(2).lost} packets lost"
+
+
 def surges() -> None:
     report("from a surge to traffic on more cpu", spread([surge() for _ in range(SURGES)]))
+    report(f"after {SURGES} bursts of {BURST_S * 1000:.0f} ms at that rate", bursts())
 
 
 if __name__ == "__main__":

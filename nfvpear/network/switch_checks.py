@@ -12,6 +12,8 @@ from nfvpear.model.scenario import Scenario
 from nfvpear.model.wiring import datapath_ids
 
 Row = dict[str, Any]
+LEAST_FRAGMENT = 400
+"""The lowest that Open vSwitch allows."""
 _MERGING = {"generic-receive-offload": "gro", "large-receive-offload": "lro"}
 _SEGMENTING = {
     "tx-checksumming": "tx",
@@ -92,6 +94,8 @@ def switch_defects(scenario: Scenario, switch: str, machines: Sequence[Machine])
         *_port_faults(scenario, switch, machine, bridge),
     ):
         yield Defect(fault, command)
+    if bridge["datapath_type"] == "netdev":
+        yield from _fragment_notes(scenario, machine)
     features = machine.settings("ovs-appctl", "dpif/show-dp-features", bridge["name"])
     if lacking := [name for name in ("CT state", "CT zone", "CT label") if features.get(name) == "No"]:
         needing = [function.name for function in scenario.functions if rewrites(function)]
@@ -100,6 +104,19 @@ def switch_defects(scenario: Scenario, switch: str, machines: Sequence[Machine])
         fault += "; it must guess the chains of ICMP errors and of fragments"
         command = f"ovs-vsctl set bridge {shlex.quote(bridge['name'])} datapath_type=netdev"
         yield Defect(f"{fault}; use another kernel, or the slower userspace datapath", command, bool(needing))
+
+
+def _fragment_notes(scenario: Scenario, machine: Machine) -> Iterator[Defect]:
+    status = machine.settings("ovs-appctl", "dpctl/ipf-get-status", "netdev@ovs-netdev")
+    for version in (4, 6) if any(host.ip6 for host in scenario.hosts) else (4,):
+        least = status.get(f"min v{version} frag size", "")
+        if least.isdecimal() and int(least) > LEAST_FRAGMENT:
+            fault = (
+                f"its userspace datapath joins no IPv{version} fragments of under {least} bytes, so "
+                "datagrams from a narrower path may be lost; this setting lasts until Open vSwitch restarts"
+            )
+            command = f"ovs-appctl dpctl/ipf-set-min-frag netdev@ovs-netdev v{version} {LEAST_FRAGMENT}"
+            yield Defect(fault, command, is_serious=False)
 
 
 def _bridge_faults(machine: Machine, bridge: Row, dpid: str) -> Iterator[tuple[str, str]]:

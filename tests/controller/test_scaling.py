@@ -72,6 +72,20 @@ def test_scales_out_and_back_in():
     assert world.state.demands == {}
 
 
+def test_an_npops_report_is_relieved_at_once():
+    world = World(line(functions=SMALL_ONLY))
+    (proposal,) = world.scaler.observe(world.state, replace(world.sample({"web": 45}, 1), is_early=True))
+    assert (proposal.kind, len(proposal.state.placement.instances)) == ("scale-out", 3)
+
+
+def test_a_report_is_no_second_hot_sample_and_one_that_cannot_be_helped_delays_nothing():
+    world = World(line(functions=SMALL_ONLY)).run(1, web=24)
+    hot, nobodys = world.sample({"web": 24}, 1), replace(world.sample({"web": 45}, 1), chains={})
+    for sample in (hot, nobodys):
+        assert world.scaler.observe(world.state, replace(sample, is_early=True)) == []
+    assert world.run(1, web=45).events == ["scale-out"]
+
+
 def test_a_saving_that_a_fault_cut_short_is_looked_for_again():
     world = World(line(chains=[chain(), chain("large", cpu=50)]))
     world.state = world.state.without_chain("large").without_route("large")

@@ -145,6 +145,29 @@ def test_in_band_control_is_reported(lab):
     lab.faults.vsctl("set", "bridge", "s4", "other_config:disable-in-band=true")
 
 
+def test_other_apps_rules_are_not_taken_for_in_band_control(lab):
+    lab.faults.ofctl("add-flow", "s3", "cookie=7,priority=65534,arp,actions=drop")
+    lab.faults.ofctl("add-flow", "s4", "cookie=7,priority=65535,actions=drop")
+    wait_for("the report", lambda: "in switch s4, another app's rule takes every packet" in problems(lab))
+    assert ("in-band" in problems(lab), "s3" in problems(lab)) == (False, False)
+    lab.faults.ofctl("del-flows", "s4", "--strict", "table=0,priority=65535")
+    lab.faults.ofctl("del-flows", "s3", "cookie=7/-1")
+
+
+def test_hosts_whose_cables_are_swapped_are_reported(lab):
+    one, other = (lab.scenario.host_named[name].port for name in ("h1", "h2"))
+    devices = [f"s1-eth{port}" for port in (one, other)]
+
+    def plug(*ports):
+        settings = (f"-- set interface {d} ofport_request={n}" for d, n in zip(devices, ports, strict=True))
+        lab.faults.vsctl(*" ".join(settings).split())
+
+    plug(other, one)
+    words = f"host h1 is on port {other} of switch s1, not on port {one}"
+    wait_for("the report, with no traffic", lambda: words in problems(lab))
+    plug(one, other)
+
+
 def test_a_switch_that_calls_with_another_id_is_named(lab):
     own = lab.faults.vsctl("get", "bridge", "s4", "other_config:datapath-id").strip()
     lab.faults.vsctl("set", "bridge", "s4", "other_config:datapath-id=00000000000abcde")

@@ -11,6 +11,7 @@ import time
 from pathlib import Path
 
 import pytest
+import yaml
 
 from nfvpear import bundled
 from nfvpear.system.keys import key_file_in
@@ -112,13 +113,21 @@ def network(tmp_path):
         yield network
 
 
-@pytest.fixture
-def controller(network):
+@contextlib.contextmanager
+def running_controller(network):
     with (network.folder / "controller.log").open("w") as log:
         network.popen("ryu-manager", "--ofp-listen-host", "192.0.2.1", "nfvpear.app", stdout=log)
+    try:
         yield
-    # An instance's cgroup is the one thing that would outlive the namespaces.
-    network.ask("DELETE", "/v1/chains/web")
+    finally:
+        # An instance's cgroup is the one thing that would outlive the namespaces.
+        network.ask("DELETE", "/v1/chains/web")
+
+
+@pytest.fixture
+def controller(network):
+    with running_controller(network):
+        yield
 
 
 def test_the_doctors_commands_mend_what_it_finds(network):
@@ -141,6 +150,8 @@ def test_the_doctors_commands_mend_what_it_finds(network):
         assert network.run("sh", "-c", command, on="server" if kind == "N-PoP" else None)[0] == 0
     status, said = doctor()
     assert (status, said.splitlines()[-1]) == (0, "All is ready."), said
+    note = re.search(r"^note +switch edge: .* IPv4 fragments of under 1200 .*\n +\$ (.*)", said, re.MULTILINE)
+    assert network.run("sh", "-c", note[1])[0] == 0
 
     # The server's sshd sees the same Open vSwitch, and the doctor is now kept from asking that itself.
     folder = network.folder
@@ -150,7 +161,8 @@ def test_the_doctors_commands_mend_what_it_finds(network):
     (folder / "bin/ssh").write_text(f'#!/bin/sh\nexec {shutil.which("ssh")} {options} "$@"\n')
     (folder / "bin/ssh").chmod(0o755)
     network.environment |= {"OVS_RUNDIR": "/nowhere", "PATH": f"{folder}/bin:{network.environment['PATH']}"}
-    assert doctor("--switch-host", "ssh://nfv@192.0.2.2:2222")[0] == 0
+    status, said = doctor("--switch-host", "ssh://nfv@192.0.2.2:2222")
+    assert (status, "fragments" in said) == (0, False), said
     (folder / "server/authorized_keys").write_text("")
     status, said = doctor()
     assert (status, "--switch-host" in said, ">> ~nfv/.ssh/authorized_keys" in said) == (1, True, True), said
@@ -176,3 +188,55 @@ def test_a_chain_runs_on_switches_and_a_server_that_were_set_up_by_hand(network,
     assert network.ask("DELETE", "/v1/chains/web")[0] == 0
     assert network.run("ping", "-c", "1", "-W", "1", BOB, on="alice")[0] == 1
     network.wait_until(lambda: "@data0" not in network.run("ip", "-o", "link", on="server")[1])
+
+
+def test_what_discover_writes_runs_and_cables_that_move_are_reported(network):
+    def sh(command, on=None):
+        status, said = network.run("sh", "-ec", command, on=on)
+        assert status == 0, said
+        return said
+
+    def switches():
+        return sh("for each in edge core; do ovs-ofctl -O OpenFlow13 --no-stats dump-flows $each; done")
+
+    def problems():
+        return network.ask("GET", "/healthz")[1]
+
+    file = network.folder / "lab.yaml"
+    by_hand = yaml.safe_load(file.read_text())
+    file.unlink()
+    # Another app's rules carry alice's ARP, and must go on doing so. Bob says nothing until he is asked.
+    sh("""
+        ovs-ofctl -O OpenFlow13 add-flow edge priority=0,actions=drop
+        ovs-ofctl -O OpenFlow13 add-flow edge priority=60000,in_port=11,arp,actions=49
+        ovs-vsctl set controller edge max_backoff=1000 -- set controller core max_backoff=1000
+    """)
+    before = switches()
+    pings = network.popen("sh", "-c", "echo $$; exec ping -c 120 198.51.100.99", on="alice")
+    pid = int(pings.stdout.readline())
+    options = "--ofp-listen-host 192.0.2.1 --switches 2 --hosts 2 --seconds 40 --scan 198.51.100.16/28"
+    sh(f"nfvpear discover {options} --npop server=nfv@192.0.2.2:2222 -o {file}")
+    sh(f"kill {pid}")
+    pings.communicate()
+    assert switches() == before
+    assert re.search(r"n_packets=[1-9].*priority=60000", sh("ovs-ofctl -O OpenFlow13 dump-flows edge"))
+    sh("ovs-ofctl -O OpenFlow13 del-flows edge")
+
+    found = yaml.safe_load(file.read_text())
+    assert found["datapath_ids"] == by_hand["datapath_ids"]
+    assert found["links"] == [{"between": ["core", "edge"], "ports": [50, 49], "bandwidth_mbps": 10_000}]
+    assert found["hosts"] == [host | {"name": f"h{n}"} for n, host in enumerate(by_hand["hosts"], 1)]
+    assert [npop | {"cpu": 100, "cores": 1} for npop in found["npops"]] == by_hand["npops"]
+
+    chain = "chains: [{id: web, from: h1, to: h2, bandwidth_mbps: 1, through: [firewall]}]"
+    functions = f"functions: {json.dumps(by_hand['functions'])}"
+    file.write_text(file.read_text().replace("functions: []", f"{functions}\n{chain}"))
+    with running_controller(network):
+        network.wait_until(lambda: network.run("ping", "-c", "1", "-W", "1", BOB, on="alice")[0] == 0)
+        network.wait_until(lambda: network.ask("GET", "/healthz")[0] == 0)
+        sh("ovs-vsctl set interface to-edge ofport_request=51 -- set interface to-bob ofport_request=13")
+        link = "a cable runs from port 51 of switch core to port 49 of switch edge"
+        network.wait_until(lambda: link in problems())
+        network.wait_until(lambda: "h2 is on port 13 of switch core, not on port 12" in problems())
+        sh("ovs-vsctl set interface to-edge ofport_request=50 -- set interface to-bob ofport_request=12")
+        network.wait_until(lambda: network.ask("GET", "/healthz")[0] == 0)

@@ -1,15 +1,24 @@
 """Polls N-PoPs and switches at a steady beat."""
 
+import copy
 import logging
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections import deque
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import replace
 from typing import Protocol
 
 from nfvpear.controller.collector.history import History
-from nfvpear.controller.collector.samples import LinkMeter, RateMeter, Sample, cores_of, instance_load
+from nfvpear.controller.collector.samples import (
+    InstanceLoad,
+    LinkMeter,
+    RateMeter,
+    Sample,
+    cores_of,
+    instance_load,
+)
 from nfvpear.errors import NfvpearError
 from nfvpear.model.placement import Placement
 from nfvpear.model.scenario import Scenario
@@ -21,10 +30,13 @@ log = logging.getLogger(__name__)
 MOST_SAMPLES, MOST_ROWS = 600, 20_000
 """A row is one instance or chain in one sample."""
 READ_TIMEOUT_S = 2
+REFRESH_S = 0.02
 
 
 class Counters(Protocol):
     def ingress_counts(self, switches: Iterable[str]) -> list[RuleCount]: ...
+
+    def refresh_counts(self, switches: Iterable[str]) -> None: ...
 
     def port_bytes(self) -> dict[tuple[str, int], int]: ...
 
@@ -47,6 +59,8 @@ class Collector:
         self._meter, self._link_meter = RateMeter(), LinkMeter(scenario)
         self.last_statuses: dict[str, Measurement] = {}
         self._polled_at = time.monotonic()
+        self._meters = deque([(self._polled_at, RateMeter())], maxlen=4)
+        """As the last polls left it."""
         self.latest = Sample(self._polled_at, {}, {})
 
     def statuses(self, placement: Placement) -> dict[str, Measurement]:
@@ -80,9 +94,26 @@ class Collector:
             if key in before
         }
         rates = self._meter.update(rules, counts, self._polled_at - began)
+        self._meters.append((self._polled_at, copy.copy(self._meter)))
         self.latest = Sample(began, {key: load for key, load in loads.items() if load}, rates, links)
         self._store(self.latest)
         return self.latest
+
+    def early(self, reported: Mapping[str, Mapping[str, float]], rules: RuleSet) -> Sample:
+        """From N-PoPs' reports of overload. The chains' rates only tell whose packets those are."""
+        began = min(load["heard_at"] - load["seconds"] for load in reported.values())
+        meters = list(self._meters)
+        since, meter = next((each for each in reversed(meters) if each[0] <= began), meters[0])
+        switches = {host.switch for host in self._scenario.hosts}
+        self._switches.refresh_counts(switches)
+        time.sleep(REFRESH_S)
+        counts = self._switches.ingress_counts(switches)
+        loads = {
+            key: InstanceLoad(load["cpu_percent"], 0, 0, 0, load["packets_per_s"], load["unserved_per_s"])
+            for key, load in reported.items()
+        }
+        rates = copy.copy(meter).update(rules, counts, time.monotonic() - since)
+        return Sample(began, loads, rates, is_early=True)
 
     def _read(self, npop: str) -> list[Measurement]:
         """Each reading of drops is a lower bound, so the highest so far is the best."""

@@ -20,7 +20,7 @@ class InstanceLoad:
     """Filtered, or lost to overload."""
     packets_per_s: float
     lost_per_s: float
-    """To overload alone."""
+    """To overload alone. In an early sample, those that a queue grew by count too."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,8 @@ class Sample:
     chains: Mapping[str, ChainRate]
     links: Mapping[Arc, float] = field(default_factory=dict)
     """Mbit/s in each direction."""
+    is_early: bool = False
+    """Made of an N-PoP's report of overload. It has those pools alone, and spans only a moment."""
 
 
 def cores_of(scenario: Scenario, instance: Instance) -> float:

@@ -1,8 +1,8 @@
-"""Keeps a line open to each N-PoP, to learn at once when an instance dies or the N-PoP falls silent."""
+"""Keeps a line open to each N-PoP, to learn at once when of a death, an overload or its silence."""
 
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 
 from nfvpear.platform.driver import PlatformError, Pulse
 
@@ -21,6 +21,7 @@ class Watch:
         """The last report of each N-PoP that answers."""
         self.threads: list[threading.Thread] = []
         self._heard_at: dict[str, float] = {}
+        self._loads: dict[str, dict[str, Mapping[str, float]]] = {}
         self._failures: dict[str, tuple[float, str]] = {}
 
     def start(self, stopping: threading.Event) -> None:
@@ -40,6 +41,12 @@ class Watch:
         pulses = (pulse for npop in fresh for pulse in self.pulses.get(npop, ()))
         return {pulse.id: pulse.packets for pulse in pulses if pulse.packets and pulse.state == "running"}
 
+    def take_loads(self) -> dict[str, Mapping[str, float]]:
+        """By instance: what N-PoPs have reported of overloads since the last call, unless it is stale."""
+        reports = [self._loads.pop(npop) for npop in list(self._loads)]
+        loads = (item for report in reports for item in report.items())
+        return {key: load for key, load in loads if time.monotonic() - load["heard_at"] < PATIENCE_S}
+
     def _listen(self, npop: str, stopping: threading.Event) -> None:
         while not stopping.is_set():
             try:
@@ -54,5 +61,7 @@ class Watch:
                 continue
             self._failures.pop(npop, None)
             last, self.pulses[npop], self._heard_at[npop] = self.pulses.get(npop), report, time.monotonic()
-            if report != last:
+            if loads := {p.id: {**p.load, "heard_at": time.monotonic()} for p in report if p.load}:
+                self._loads[npop] = dict(loads)
+            if loads or report != last:
                 self._alarm()

@@ -8,7 +8,7 @@ MOST_NAMED_CHAINS = 3
 
 @dataclass(frozen=True)
 class Fault:
-    kind: Literal["loss", "mac", "refusal", "in-band"]
+    kind: Literal["loss", "mac", "cable", "refusal", "in-band", "shadow"]
     place: str
     cause: str
     chains: tuple[str, ...] = ()

@@ -1,17 +1,36 @@
-"""Asks hosts for their MAC addresses, and switches whether hidden rules outrank ours."""
+"""Asks hosts for their MAC addresses, and switches whether other rules outrank ours."""
 
 import time
+from collections import Counter as Tally
 from collections.abc import Iterator, Mapping
+from itertools import starmap
 
+from nfvpear.controller.delivery.cabling import Cabling
 from nfvpear.controller.delivery.faults import Fault
 from nfvpear.controller.delivery.hops import Counter, Hops
 from nfvpear.controller.delivery.losses import LossDetector
 from nfvpear.model.scenario import Host, Scenario
 from nfvpear.network.openflow import probing
 from nfvpear.network.openflow.links import LinkMonitor
+from nfvpear.network.steering.network import known
 from nfvpear.network.steering.probes import host_rules
 
-ASK_HOST_EVERY_S, ASK_SWITCH_EVERY_S = 0.7, 2
+ASK_HOST_EVERY_S, ASK_IDLE_HOST_EVERY_S, ASK_SWITCH_EVERY_S = 0.7, 3, 2
+MOST_UNANSWERED = 2
+
+
+def _outranked(name: str, priority: int | None) -> Fault:
+    if priority is None:
+        cause = (
+            f"switch {name} has in-band control on, whose hidden rules let packets skip functions; "
+            "on it, run `ovs-vsctl set bridge BRIDGE other_config:disable-in-band=true`"
+        )
+        return Fault("in-band", f"switch {name}", cause)
+    cause = (
+        f"in switch {name}, another app's rule takes every packet ahead of the chains' rules; "
+        f"on it, run `ovs-ofctl -O OpenFlow13 --strict del-flows BRIDGE table=0,priority={priority}`"
+    )
+    return Fault("shadow", f"switch {name}", cause)
 
 
 class Probes:
@@ -23,8 +42,10 @@ class Probes:
         self._asked_at: dict[Host, float] = {}
         self._peers: dict[Host, Host] = {}
         self._moved: set[Host] = set()
-        self._suspected: set[str] = set()
-        self._in_band: set[str] = set()
+        self._unanswered = Tally[Host]()
+        self._cabling = Cabling(scenario, links)
+        self._suspected: dict[str, int | None] = {}
+        self._outranked: dict[str, int | None] = {}
         self._switches_asked_at = 0.0
 
     def faults(self, hops: Hops, detector: LossDetector, readings: Mapping[Counter, int]) -> Iterator[Fault]:
@@ -36,13 +57,10 @@ class Probes:
             )
             chains = sorted({hop.chain for hop in hops.all if hop.host == host})
             yield Fault("mac", f"host {host.name}", cause, tuple(chains))
+        silent = {host for host, asked in self._unanswered.items() if asked > MOST_UNANSWERED}
+        yield from self._cabling.faults(hops, silent)
         self._check_switches()
-        for name in self._in_band:
-            cause = (
-                f"switch {name} has in-band control on, whose hidden rules let packets skip functions; "
-                "on it, run `ovs-vsctl set bridge BRIDGE other_config:disable-in-band=true`"
-            )
-            yield Fault("in-band", f"switch {name}", cause)
+        yield from starmap(_outranked, self._outranked.items())
 
     def _check_hosts(self, hops: Hops, detector: LossDetector, readings: Mapping[Counter, int]) -> None:
         """A host ignores frames for another address without a sign, so those that get packets are asked."""
@@ -51,25 +69,39 @@ class Probes:
             if right.cookie in readings and wrong.cookie in readings:
                 counts = readings[right.cookie], readings[wrong.cookie]
                 before, self._replies[host] = self._replies.get(host, counts), counts
+                if counts != before:
+                    del self._unanswered[host]
                 if counts[0] > before[0]:
                     self._moved.discard(host)
                 elif counts[1] > before[1]:
                     self._moved.add(host)
         receiving = {hop.host: hop for hop in detector.active if hop.host}
-        for host in receiving.keys() | self._moved:
-            if now - self._asked_at.get(host, 0) > ASK_HOST_EVERY_S:
-                if host in receiving and (peer := hops.peer(receiving[host])):
-                    self._peers[host] = peer
-                if host in self._peers:
-                    self._asked_at[host] = now
-                    probing.ask_host(self.connections, host, self._peers[host])
+        for host in self._host_rules:
+            since_s = now - self._asked_at.get(host, 0)
+            if since_s < ASK_HOST_EVERY_S:
+                continue
+            if host in receiving and (peer := hops.peer(receiving[host])):
+                self._peers[host] = peer
+            if host in self._peers and (host in receiving or host in self._moved):
+                probing.ask_host(self.connections, host, self._peers[host])
+            elif host not in receiving and (host.switch, host.port) not in hops.entries:
+                del self._unanswered[host]
+                continue
+            elif since_s > ASK_IDLE_HOST_EVERY_S or 0 < self._unanswered[host] <= MOST_UNANSWERED:
+                # On another host's port, a sender matches no chain, so no counter shows its packets.
+                probe = probing.arp_probe(known(host.port), probing.PROBE_SOURCE, known(host.ip), host.mac)
+                self.connections.send(host.switch, probe)
+            else:
+                continue
+            self._asked_at[host] = now
+            self._unanswered[host] += 1
 
     def _check_switches(self) -> None:
         """It takes two findings in a row, since a bridge's address may change between question and probe."""
         if (
-            self._suspected != self._in_band
+            self._suspected != self._outranked
             or time.monotonic() - self._switches_asked_at > ASK_SWITCH_EVERY_S
         ):
-            found = probing.with_in_band_control(self.connections, self._scenario.switches)
-            self._in_band, self._suspected = found & self._suspected, found
+            found = probing.outranked(self.connections, self._scenario.switches)
+            self._outranked, self._suspected = dict(found.items() & self._suspected.items()), found
             self._switches_asked_at = time.monotonic()

@@ -71,15 +71,24 @@ class Growth:
                 after, causes = relieved, causes + due[pool].causes
             elif due[pool].is_real and self._episodes[pool].failures == 1:
                 notices.append(Proposal(state, "overloaded", f"{_listed(due[pool].causes)}; {obstacle}"))
-        if not causes:
-            return notices
+        return [*notices, self._proposal(state, after, causes)] if causes else notices
+
+    def relieve_early(self, state: State) -> list[Proposal]:
+        """All that is needed, or nothing. Compromises and notices wait for a whole sample."""
+        fresh = {pool: each for pool, each in self._due(state).items() if not self._episodes[pool].failures}
+        self._steps = steps_by_pool(state)
+        if not fresh or not (after := self._grow(state, fresh, FRACTIONS[:1])[0]):
+            return []
+        return [self._proposal(state, after, [cause for each in fresh.values() for cause in each.causes])]
+
+    def _proposal(self, state: State, after: State, causes: list[str]) -> Proposal:
         woken = sorted(npops_on(after.placement) - npops_on(state.placement))
         news = (
             f"; switched on: {', '.join(woken)}"
             if woken and self._scenario.control.objective == "power"
             else ""
         )
-        return [*notices, Proposal(after, _kind(state, after), _listed(causes) + news)]
+        return Proposal(after, _kind(state, after), _listed(causes) + news)
 
     def _due(self, state: State) -> dict[Pool, Pressure]:
         now, found = self._window.now, pressures(self._planning, self._window, state)

@@ -23,11 +23,16 @@ class Scaler:
 
     def observe(self, state: State, sample: Sample) -> list[Proposal]:
         """To be applied in order. Only the last may differ from `state`."""
-        self._window.add(self._seen(state, sample))
         self._tidying.forget_all_but(state.placement.route_of)
-        if proposals := self._growth.relieve(state):
+        if sample.is_early:
+            with self._window.only(Seen(sample, step_usage(self._scenario, state, sample), {}, {})):
+                proposals = self._growth.relieve_early(state)
+        else:
+            self._window.add(self._seen(state, sample))
+            proposals = self._growth.relieve(state)
+        if proposals:
             self._tidying.note_growth(state, proposals[-1].state)
-        elif not state.is_given and (saving := self._saving(state)):
+        elif not sample.is_early and not state.is_given and (saving := self._saving(state)):
             self._growth.try_again()
             proposals = [saving]
         if proposals and proposals[-1].changes_network(state):

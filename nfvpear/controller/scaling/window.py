@@ -2,7 +2,8 @@
 
 import math
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import islice
 
@@ -36,6 +37,15 @@ class Window:
     def add(self, seen: Seen) -> None:
         self.now += 1
         self._seen.append(seen)
+
+    @contextmanager
+    def only(self, seen: Seen) -> Iterator[None]:
+        """For a sample that is no part of the series."""
+        series, self._seen = self._seen, deque([seen])
+        try:
+            yield
+        finally:
+            self._seen = series
 
     def clear(self) -> None:
         self._seen.clear()

@@ -10,6 +10,7 @@ from os_ken.ofproto import ofproto_v1_3_parser as parser
 
 from nfvpear.model.scenario import Arc, Scenario
 from nfvpear.network.openflow import messages, probing
+from nfvpear.network.openflow.cables import CableSearch
 from nfvpear.network.openflow.connections import Connections
 from nfvpear.network.openflow.counters import refresh_counters
 from nfvpear.network.steering.network import known
@@ -41,7 +42,7 @@ class _Direction:
 
 class LinkMonitor:
     def __init__(self, scenario: Scenario, connections: Connections) -> None:
-        self.connections = connections
+        self.connections, self.search = connections, CableSearch(connections)
         self._directions: dict[Arc, _Direction] = {}
         for link in scenario.links:
             one, other = zip(link.between, known(link.ports), strict=True)
@@ -60,6 +61,9 @@ class LinkMonitor:
 
     def received(self, message: Any) -> None:
         port = self.connections.name_of(message.datapath), message.match["in_port"]
+        if message.cookie == probing.PASSING_COOKIE:
+            self.search.received(port, message)
+            return
         direction, probe = self._into.get(port), probing.read_link_probe(message.data)
         if direction and probe and probe[0] == direction.sender:
             direction.newest_arrival = max(direction.newest_arrival, probe[1])

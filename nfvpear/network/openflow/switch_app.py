@@ -12,6 +12,7 @@ from nfvpear.model.wiring import datapath_ids
 from nfvpear.network.openflow import lazy_stats
 from nfvpear.network.openflow.connections import Connections
 from nfvpear.network.openflow.links import LinkMonitor
+from nfvpear.network.openflow.probing import PASSING_COOKIE
 from nfvpear.network.openflow.tables import Tables
 from nfvpear.network.site import Site
 from nfvpear.network.steering.rules import Role
@@ -38,7 +39,9 @@ class _ProbeFilter:
         return getattr(self._dispatcher, name)
 
     def send_event_to_observers(self, event: Any, state: Any = None) -> None:
-        if isinstance(event, ofp_event.EventOFPPacketIn) and Role.PROBE.owns(event.msg.cookie):
+        if isinstance(event, ofp_event.EventOFPPacketIn) and (
+            Role.PROBE.owns(event.msg.cookie) or event.msg.cookie == PASSING_COOKIE
+        ):
             self._links.received(event.msg)
         else:
             self._dispatcher.send_event_to_observers(event, state)

@@ -1,4 +1,4 @@
-"""Tells the controller at once when an instance dies, and ends those that hang."""
+"""Tells the controller at once when an instance dies or is overloaded, and ends those that hang."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from . import interfaces, processes
 from .instances import Instance
 from .npop import NPop
+from .overload import OverloadDetector
 from .processes import LEAST_BYTES_A_PACKET
 
 LOOK_EVERY_S, MOST_CPU_SHARE = 0.05, 0.03
@@ -48,19 +49,28 @@ class Watcher:
         self._last: list[dict[str, Any]] | None = None
         self._looks = 0
         self._reported: dict[str, Instance] = {}
+        self._overloads = OverloadDetector()
 
     def next_report(self, longest_s: float) -> list[dict[str, Any]]:
-        """Every instance's `id`, last `pid`, `state` and `packets`, once any but the last has changed."""
+        """Every instance's `id`, last `pid`, `state` and `packets`, once any but the last has changed.
+
+        An overload is reported at once too, with a `load` for each instance of that function.
+        """
         deadline = time.monotonic() + longest_s
         self._maintain()
         while True:
             began = time.process_time()
-            if (report := self._look()) != self._last or (left_s := deadline - time.monotonic()) <= 0:
+            report, counts = self._look(), interfaces.packet_counts()
+            running = {row["pid"]: self._reported[row["id"]] for row in report if row["state"] == "running"}
+            loads = self._overloads.look(running, counts)
+            if loads or report != self._last or (left_s := deadline - time.monotonic()) <= 0:
                 break
             time.sleep(min(left_s, max(LOOK_EVERY_S, (time.process_time() - began) / MOST_CPU_SHARE)))
         self._last = report
-        counts = interfaces.packet_counts()
-        return [{**row, "packets": self._reported[row["id"]].packets(counts)} for row in report]
+        return [
+            {**row, "packets": self._reported[row["id"]].packets(counts), "load": loads.get(row["id"])}
+            for row in report
+        ]
 
     def _maintain(self) -> None:
         if time.monotonic() > self._maintain_at:

@@ -1,0 +1,1 @@
+"""Finds out how a real network is wired, for `nfvpear discover`."""
