@@ -139,11 +139,14 @@ def _listen(survey: "Survey", announcers: list[Callable[[], object]], args: argp
         survey.send_lldp()
         for announce in announcers:
             announce()
-        if asked := list(islice(unasked, SCANNED_A_ROUND if rounds else 0)):
-            survey.ask_for(asked)
+        asked = list(islice(unasked, SCANNED_A_ROUND if rounds else 0))
+        doubted = {each.addresses(4)[0] for _, _, each in survey.findings().hosts() if not each.has_sent_arp}
+        survey.ask_for([*asked, *doubted])
         time.sleep(ROUND_S)
         rounds += 1
-        has_all = args.hosts and len(survey.findings().hosts()) >= args.hosts
+        has_all = (
+            args.hosts and sum(each.has_sent_arp for _, _, each in survey.findings().hosts()) >= args.hosts
+        )
         if rounds >= WIRING_ROUNDS and (has_all or (not asked and time.monotonic() > deadline)):
             return
 

@@ -51,6 +51,13 @@ def test_a_router_has_its_own_address_and_a_port_has_one_host():
     assert "10.0.0.2 (52:54:00:00:00:02) on port 1 of br0-1 is left out: h1 has the same port" in notes
 
 
+def test_what_passes_on_a_hosts_packets_is_not_that_host():
+    found = two_switches()
+    found.saw((1, 1), Sender("52:54:00:00:00:02", IPV4, ip_address("10.0.0.1")))
+    found.saw((1, 2), Sender(MAC, ARP, ip_address("10.0.0.1")))
+    assert [(host.port, host.mac) for host in drafted(found)[0].hosts] == [(2, MAC)]
+
+
 def test_an_npop_takes_its_interface_without_an_address_and_is_no_host():
     found, login = two_switches(), SshLogin("192.0.2.2")
     found.servers = [

@@ -36,7 +36,9 @@ class Draft:
         names = {d: re.sub(r"[^\w-]", "_", s.bridge) or "s" for d, s in sorted(self._found.switches.items())}
         uses = Counter(names.values())
         unique = {dpid: name if uses[name] == 1 else f"{name}-{dpid:x}" for dpid, name in names.items()}
-        return dict(sorted(unique.items(), key=lambda item: (len(item[1]), item[1])))
+        return dict(
+            sorted(unique.items(), key=lambda item: re.sub(r"\d+", lambda n: n[0].zfill(20), item[1]))
+        )
 
     def _words(self, port: Port) -> str:
         return f"port {port[1]} of {self._names[port[0]]}"
@@ -78,7 +80,11 @@ class Draft:
                 continue
             name = next(names)
             row = {"name": name, "switch": self._names[port[0]], "port": port[1], "ip": ips[0], "mac": mac}
-            if ips[1:]:
+            if not machine.has_sent_arp:
+                self.notes.append(
+                    f"{name} answers no ARP for {ips[0]}; it may be a router, so check its `ip`"
+                )
+            elif ips[1:]:
                 self.notes.append(f"{name} also sent from {', '.join(ips[1:4])}; check its `ip`")
             if ip6 := next((each for each in machine.addresses(6) if each not in holders), None):
                 row["ip6"] = ip6

@@ -26,6 +26,10 @@ class Machine:
     sightings: Counter[tuple[bool, IPv4Address | IPv6Address]] = field(default_factory=Counter)
     """The frames from each address, by whether they were ARP."""
 
+    @property
+    def has_sent_arp(self) -> bool:
+        return any(is_arp for is_arp, _ in self.sightings)
+
     def addresses(self, version: int) -> list[str]:
         """The likeliest first. A router forwards others' packets, but sends ARP in its own name."""
         seen = {key: count for key, count in self.sightings.items() if key[1].version == version}
@@ -61,8 +65,10 @@ class Findings:
         if sender.mac not in here and len(here) >= MOST_ADDRESSES:
             return
         sightings, is_arp = here.setdefault(sender.mac, Machine()).sightings, sender.kind == ARP
-        if sender.address and sum(key[0] == is_arp for key in sightings) < MOST_ADDRESSES:
-            sightings[is_arp, sender.address] += 1
+        if address := sender.address:
+            alike = [key for key in sightings if (key[0], key[1].version) == (is_arp, address.version)]
+            if (is_arp, address) in sightings or len(alike) < MOST_ADDRESSES:
+                sightings[is_arp, address] += 1
 
     def inner_ports(self) -> set[Port]:
         """Those that lead to a switch or to an N-PoP."""
@@ -70,7 +76,12 @@ class Findings:
         return ends.union(*(server.ports.values() for server in self.servers))
 
     def hosts(self) -> list[tuple[Port, str, Machine]]:
-        """The machines with an IPv4 address on all other ports."""
+        """The machines with an IPv4 address on all other ports.
+
+        A function that still runs sends on what a host sent. Only the host has that address in its ARP.
+        """
         inner = self.inner_ports()
         outer = ((port, here) for port, here in sorted(self.machines.items()) if port not in inner)
-        return [(port, mac, each) for port, here in outer for mac, each in here.items() if each.addresses(4)]
+        seen = [(port, mac, each) for port, here in outer for mac, each in here.items() if each.addresses(4)]
+        owned = {ip for _, _, each in seen if each.has_sent_arp for ip in each.addresses(4)}
+        return [row for row in seen if row[2].has_sent_arp or row[2].addresses(4)[0] not in owned]
