@@ -32,6 +32,7 @@ COMMANDS = {
     "capture": ("remote.capture", "write the frames on one side of an instance to a pcap file"),
     "testbed": ("testbed", "start, use and remove an emulated network"),
     "platform": ("platform", "run the NFV platform alone"),
+    "discover": ("discover", "write a scenario from the switches that call in"),
     "doctor": ("doctor", "check this machine or a real network, and say how to mend it"),
 }
 """Each command's module in this package, and its summary. Only the chosen one is imported."""

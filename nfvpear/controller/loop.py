@@ -164,7 +164,11 @@ class Loop:
             result.set_exception(error)
 
     def _adapt(self) -> None:
-        sample, self._sample = self._sample, None
+        sample: Sample | None
+        if loads := self._mender.watch.take_loads():
+            sample = self._collector.early(loads, self._reconciler.current.rules)
+        else:
+            sample, self._sample = self._sample, None
         # A sample that spans a change describes neither layout.
         if sample and sample.began > self._adapted_at and not self._reconciler.trouble:
             has_changed = True

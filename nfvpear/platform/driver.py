@@ -119,6 +119,8 @@ class Pulse:
     state: Literal["idle", "running", "died", "hung"]
     packets: tuple[int, int] | None = field(default=None, compare=False)
     """Taken in, and sent on."""
+    load: Mapping[str, float] | None = field(default=None, compare=False)
+    """Only when it, or another instance of its function, is overloaded. `agent/overload.py` has the keys."""
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from typing import Any
 
 from nfvpear.network.openflow import messages
 from nfvpear.network.openflow.connections import Connections, Refused, SwitchError
-from nfvpear.network.openflow.counters import RuleCount, port_counts, rule_counts
+from nfvpear.network.openflow.counters import RuleCount, port_counts, refresh_counters, rule_counts
 from nfvpear.network.openflow.draining import Flush, drain
 from nfvpear.network.openflow.integrity import Integrity, content_of
 from nfvpear.network.steering.rules import (
@@ -172,6 +172,9 @@ class Tables:
 
     def ingress_counts(self, switches: Iterable[str]) -> list[RuleCount]:
         return rule_counts(self._connections, switches)
+
+    def refresh_counts(self, switches: Iterable[str]) -> None:
+        refresh_counters(self._connections, switches)
 
     def port_bytes(self) -> dict[tuple[str, int], int]:
         counts = port_counts(self._connections, self._connections.names)

@@ -12,7 +12,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from . import counters, interfaces, logs, processes, state
+from . import announcing, counters, interfaces, logs, processes, state
 from .capture import Capture
 from .errors import Refused
 from .inspection import inspect
@@ -29,6 +29,10 @@ def _answer(runner: Path, request: dict[str, Any]) -> Any:
         return _watcher(npop).next_report(request["longest_s"])
     if verb == "inspect":
         return inspect(npop)
+    if verb == "candidates":
+        return announcing.candidates()
+    if verb == "announce":
+        return announcing.announce(request["frames"])
     if verb == "has_click":
         return bool(shutil.which("click"))
     if verb == "logs":

@@ -31,6 +31,8 @@ class PacketSocket(NamedTuple):
     """The kernel's memory that its unread packets take."""
     lost: int
     """Because the process read too slowly."""
+    room: int
+    """The most that `size` can be."""
 
 
 def _stat(pid: int) -> list[bytes]:
@@ -195,5 +197,5 @@ def packet_sockets(pid: int) -> list[PacketSocket]:
             with contextlib.suppress(BlockingIOError):
                 head = borrowed.recv(128, socket.MSG_PEEK | socket.MSG_DONTWAIT)
             memory = _MEMINFO.unpack(borrowed.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, _MEMINFO.size))
-            found.append(PacketSocket(interface, head, memory[0] if head else 0, memory[-1]))
+            found.append(PacketSocket(interface, head, memory[0] if head else 0, memory[-1], memory[1]))
     return found
