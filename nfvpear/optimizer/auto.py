@@ -11,6 +11,7 @@ from nfvpear.optimizer.explain import obstacle_in, proven_obstacle
 from nfvpear.optimizer.incumbent import Incumbent
 from nfvpear.optimizer.search.admission import Admission
 from nfvpear.optimizer.search.construction import construct, keep_running
+from nfvpear.optimizer.search.diving import dive
 from nfvpear.optimizer.search.insertion import Inserter
 from nfvpear.optimizer.search.lns import Search
 from nfvpear.optimizer.search.negotiation import Negotiation
@@ -22,7 +23,8 @@ FRUITLESS_EFFORT, LEAST_FRUITLESS = 150, 3000
 SETTLING_EFFORT = 30
 """For each chain that changed, among many that did not."""
 MOST_STEPS_TO_PROVE_A_CHANGE = 600
-WIDE_GAP, WIDE_GAP_EFFORT, HEATS = 6, 800, (3, 1.5, 0.8)
+WIDE_GAP, WIDE_GAP_EFFORT, HEATS = 6, 800, (2, 0.5)
+EFFORT_AFTER_A_DIVE, HEAT_AFTER_A_DIVE = 6, 0.3
 MANY_TO_NEGOTIATE = 20
 FEW_NPOPS = 16
 FEW_CHAINS = 100
@@ -118,8 +120,18 @@ class Auto:
         is_wide = best.value - best.bound > WIDE_GAP * (best.grain or best.unit / 20)
         if is_wide and best.admission_proven and not best.costs.peak:
             # No proof is near, and the search gains more than the program would.
+            self._prover.tighten(round_, links_bind=False)
             for heat in HEATS:
-                self._search.improve(everyone, WIDE_GAP_EFFORT * 2 ** min(round_, 3), heat)
+                for _ in range(growth := 2 ** min(round_, 3)):
+                    self._dive(everyone)
+                self._search.improve(everyone, WIDE_GAP_EFFORT * growth, heat)
+
+    def _dive(self, everyone: list[Request]) -> None:
+        if self.best.places_all and not self.best.optimal and self._prover.lagrangian().divisions:
+            self._restart(Snapshot([], {}, []))
+            if dive(self._search, self._prover.lagrangian()):
+                self._search.improve(everyone, EFFORT_AFTER_A_DIVE * len(everyone), HEAT_AFTER_A_DIVE)
+            self._restart()
 
     def break_ties(self) -> None:
         """Undoes the changes that gain nothing."""

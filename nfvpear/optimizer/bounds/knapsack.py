@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nfvpear.optimizer.bounds.pricing import Pair
+from nfvpear.optimizer.bounds.pricing import Run
 from nfvpear.optimizer.costs import common_unit
 from nfvpear.optimizer.tolerance import STRETCH
 from nfvpear.optimizer.topology import Array
@@ -65,14 +65,14 @@ class WholeKnapsacks:
     """
 
     def __init__(
-        self, loads: Mapping[int, float], capacities: Array, pairs: Sequence[Pair], npops: int
+        self, loads: Mapping[int, float], capacities: Array, runs: Sequence[Run], npops: int
     ) -> None:
         cells = max(LEAST_CELLS, TABLE_CELLS // npops)
         cell = max(common_unit(loads.values()) or 0, capacities.max() / cells / STRETCH) or 1
         self._levels = (capacities / cell + 1e-6).astype(np.intp) + 1
         self._levels[0] = 0
         self._slots, self._npops = int(self._levels.max()) + 1, npops
-        groups = _groups({row: int(load / cell + 1e-9) for row, load in loads.items()}, pairs)
+        groups = _groups({row: int(load / cell + 1e-9) for row, load in loads.items()}, runs)
         self.rows = np.array(
             sorted({row for group in groups for each in group for row in each.rows}), np.intp
         )
@@ -135,12 +135,12 @@ class WholeKnapsacks:
         return profits
 
 
-def _groups(weights: dict[int, int], pairs: Sequence[Pair]) -> list[list[_Choice]]:
+def _groups(weights: dict[int, int], runs: Sequence[Run]) -> list[list[_Choice]]:
     """At most one is taken of each: a step alone, or two of one chain: either, or both with their pair."""
     alone = {row: _Choice(weight, (row,)) for row, weight in weights.items()}
     groups = []
-    for pair in pairs:
-        if pair[0] in alone and pair[1] in alone:
+    for pair in runs:
+        if pair[0] + 1 == pair[1] and pair[0] in alone and pair[1] in alone:
             first, second = alone.pop(pair[0]), alone.pop(pair[1])
             groups.append([first, second, _Choice(first.weight + second.weight, pair)])
     return groups + [[choice] for choice in alone.values()]

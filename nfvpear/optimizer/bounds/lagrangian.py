@@ -9,6 +9,8 @@ Large products avoid `@`: BLAS would start threads, which on a busy machine make
 """
 
 import math
+from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -24,6 +26,7 @@ from nfvpear.optimizer.topology import Array
 
 FIRST_STEP, LAST_STEP, STEP_DECAY = 1.5, 0.03, 0.65
 FIRST_SHARE = 0.8
+SAMPLING_STEP = 0.3
 STEPS_A_REPRICING = 3
 """New multipliers on links mean new shortest paths for each virtual link, which cost more than all the rest.
 """
@@ -90,9 +93,9 @@ class Lagrangian:
         self._certain = {request for request in wanted if quotas[request.rank] == len(by_rank[request.rank])}
         self._chain_of_step = np.repeat(np.arange(len(lines)), np.diff(pricing.step_starts))
         self._each_step = np.arange(len(pricing.steps))
-        self._pairs = np.array(pricing.pairs, dtype=np.intp).reshape(-1, 3).T
+        self._runs = np.array(pricing.runs, dtype=np.intp).reshape(-1, 3).T
 
-        self._free = np.zeros((pricing.pair_starts[-1], len(problem.room)))
+        self._free = np.zeros((pricing.triple_starts[-1], len(problem.room)))
         self._instances_bound = simple.instances_bound(
             problem, costs, [r for r in wanted if r in self._certain]
         )
@@ -128,7 +131,7 @@ class Lagrangian:
         start = self._free + (
             0 if problem.old_instances and pricing.costs.start else FIRST_SHARE * fair[:, None]
         )
-        return _Multipliers(start, np.concatenate((scale, scale[self._pairs[0]]))[:, None])
+        return _Multipliers(start, np.concatenate((scale, scale[self._runs[0]]))[:, None])
 
     @cached_property
     def _fees(self) -> _Multipliers:
@@ -174,13 +177,28 @@ class Lagrangian:
             self.pricing.problem.clock.check()
             self._take_step(aim)
 
+    def copy(self) -> "Lagrangian":
+        """One whose divisions may be fixed. Its bound then holds only for those."""
+        twin = copy(self)
+        twin._on_npops, twin._on_links, twin._fees = map(copy, (self._on_npops, self._on_links, self._fees))
+        twin.divisions = copy(self.divisions)
+        return twin
+
+    def samples(self, steps: int, aim: float) -> Iterator[tuple[float, Array]]:
+        """Takes short steps, and yields each one's weight and N-PoPs. On average, they about fit."""
+        self._step, self._record = SAMPLING_STEP, -math.inf
+        for number in range(1, steps + 1):
+            self.pricing.problem.clock.check()
+            yield 2 * number / steps / (steps + 1), self._take_step(aim)
+
     def reduced_costs(self) -> Array:
         """What each choice that has a multiplier adds to the best bound on the N-PoP's side."""
         if self.best.fees is None or not self.divisions:
             return self._free
         return self.divisions.reduced_costs(self.best.multipliers, self.best.fees)
 
-    def _take_step(self, aim: float) -> None:
+    def _take_step(self, aim: float) -> Array:
+        """Returns each step's N-PoP."""
         pricing, divisions, on_npops, on_links = self.pricing, self.divisions, self._on_npops, self._on_links
         if self._links and not (
             self._steps % STEPS_A_REPRICING and self._surcharges and self._surcharges.arcs is not None
@@ -214,11 +232,14 @@ class Lagrangian:
         )
         for each in slopes if math.isfinite(length) else ():
             each.advance(length)
+        return npops
 
     def _paid(self, npops: Array, admitted: Array) -> Array:
-        paid, (first, second, row) = self._free.copy(), self._pairs
+        paid, (first, last, row) = self._free.copy(), self._runs
         paid[self._each_step, npops] = pays = admitted[self._chain_of_step]
-        paid[row, npops[first]] = pays[first] & (npops[first] == npops[second])
+        paid[row, npops[first]] = (
+            pays[first] & (npops[first] == npops[first + 1]) & (npops[first] == npops[last])
+        )
         return paid
 
     def _next_step(self, bound: float) -> float:

@@ -30,7 +30,7 @@ class PoolLevels:
         self, pricing: Pricing, function: int, unit: float, count: int, certain: Collection[Request]
     ):
         problem, self.function = pricing.problem, function
-        self._pricing, self._table, self._unit = pricing, SizeTable(problem, function), unit
+        self._pricing, self._table, self.unit = pricing, SizeTable(problem, function), unit
         steps = {row: step for row, step in enumerate(pricing.steps) if step.function == function}
         limits = [self._table.limits(size) for size in self._table.on_offer] or [
             self._table.limits(count * unit)
@@ -63,21 +63,21 @@ class PoolLevels:
         are_small = STEPS_THAT_FIT * sum(self.loads.values()) < len(self.loads) * self.capacities.max()
         if len(self.loads) > (MOST_WHOLE_SMALL_STEPS if are_small else MOST_WHOLE_STEPS):
             return FractionalKnapsacks(self.loads, self.capacities)
-        return WholeKnapsacks(self.loads, self.capacities, self._pricing.pairs, self.costs.shape[1])
+        return WholeKnapsacks(self.loads, self.capacities, self._pricing.runs, self.costs.shape[1])
 
     def _capacities(self, side: int, count: int) -> Array:
         if not side:
-            return np.arange(count) * self._unit * self._table.stretch
+            return np.arange(count) * self.unit * self._table.stretch
         most = [0.0] * count
         for size in self._table.on_offer:
-            step, mbps = round(size / self._unit), self._table.limits(size)[1]
+            step, mbps = round(size / self.unit), self._table.limits(size)[1]
             for level in range(step, count):
                 most[level] = max(most[level], most[level - step] + mbps)
         return np.array(most)
 
     def _costs(self, count: int) -> Array:
         """By level and N-PoP, the cheapest instances that take exactly that much."""
-        problem, table, costs, unit = self._pricing.problem, self._table, self._pricing.costs, self._unit
+        problem, table, costs, unit = self._pricing.problem, self._table, self._pricing.costs, self.unit
         npops = range(len(problem.room))
 
         def prices(size: Size) -> Array:
@@ -114,6 +114,8 @@ class Divisions:
         problem, self.pools, self._divisions = pricing.problem, pools, divisions
         self._knapsacks = [each.knapsacks() for each in pools]
         self._each = np.arange(barred.shape[1])
+        self.chosen = self._each * 0
+        """Each N-PoP's division, when `cheapest` was last called."""
         self._fixed = barred + np.outer(
             divisions.any(axis=0), pricing.costs.npop or np.zeros(len(self._each))
         )
@@ -124,30 +126,41 @@ class Divisions:
                 limits.append((each.fewest[levels], most))
         self._parts_of_limits = np.array([parts for parts, _ in limits]).reshape(-1, len(barred)).T
         self.limits = np.array([most for _, most in limits], dtype=float)
-        # A pair that is in no knapsack pays its multiplier to any N-PoP that is divided so as to hold both.
+        # A run that is in no knapsack pays its multiplier to any N-PoP that is divided so as to hold it.
         in_knapsacks = {row for each in self._knapsacks for row in each.rows.tolist()}
-        loose = [pair for pair in pricing.pairs if pair[2] not in in_knapsacks]
+        loose = [run for run in pricing.runs if run[2] not in in_knapsacks]
         self._loose_rows = np.array([row for _, _, row in loose], dtype=np.intp)
         self._holds = np.ones((len(barred), len(loose)))
         for each, levels in zip(pools, divisions, strict=True):
-            loads = [[each.loads[row] for row in pair[:2] if row in each.loads] for pair in loose]
+            loads = [[each.loads[row] for row in range(a, b + 1) if row in each.loads] for a, b, _ in loose]
             least = np.array([max(sum(own), 1e-300) if own else 0 for own in loads])
             self._holds *= each.capacities[levels, None] >= least * (1 - 1e-9)
+        # Runs that the same divisions hold are added up first.
+        _, firsts, kinds = np.unique(self._holds.astype(bool), True, True, axis=1)
+        self._holds_kind, order = self._holds[:, firsts], np.argsort(kinds := kinds.ravel(), kind="stable")
+        self._by_kind = self._loose_rows[order], np.searchsorted(kinds[order], range(len(firsts)))
 
     def cheapest(self, multipliers: Array, fees: Array) -> tuple[Array, Array, Array]:
         """Each N-PoP's least cost less multipliers, which of those it then collects, and the use of each
         limit.
         """
         totals = np.asarray(sum(self._parts(multipliers, fees)))
-        division = totals.argmin(axis=0)
+        division = self.chosen = totals.argmin(axis=0)
         taken = np.zeros(multipliers.shape)
         for knapsacks, levels in zip(self._knapsacks, self._divisions[:, division], strict=True):
             knapsacks.mark_taken(levels, taken)
         taken[self._loose_rows] = self._holds[division].T
         return totals[division, self._each], taken, self._parts_of_limits[division].sum(axis=0)
 
+    def fix(self, npop: int, division: int) -> dict[int, float]:
+        """Leaves the N-PoP no other division. Returns each function's cpu."""
+        self._fixed = self._fixed.copy()
+        self._fixed[np.arange(len(self._fixed)) != division, npop] = math.inf
+        levels = zip(self.pools, self._divisions[:, division], strict=True)
+        return {each.function: each.levels[level] * each.unit for each, level in levels if level}
+
     def reduced_costs(self, multipliers: Array, fees: Array) -> Array:
-        """At least how much more each N-PoP costs if it must take a step, or a pair."""
+        """At least how much more each N-PoP costs if it must take a step, or a run."""
         parts, least = self._parts(multipliers, fees), np.full(multipliers.shape, math.inf)
         totals = np.asarray(sum(parts))
         for number, (pools, levels) in enumerate(zip(self.pools, self._divisions, strict=True)):
@@ -169,7 +182,8 @@ class Divisions:
             for pools, knapsacks, levels in zip(self.pools, self._knapsacks, self._divisions, strict=True)
         ]
         paid = (self._parts_of_limits @ fees)[:, None]
-        return [*parts, self._fixed + paid - self._holds @ multipliers[self._loose_rows]]
+        runs = np.add.reduceat(multipliers[self._by_kind[0]], self._by_kind[1])
+        return [*parts, self._fixed + paid - np.einsum("dk,kn->dn", self._holds_kind, runs)]
 
 
 def divide(pricing: Pricing, certain: Collection[Request]) -> Divisions | None:
@@ -187,7 +201,7 @@ def divide(pricing: Pricing, certain: Collection[Request]) -> Divisions | None:
             return None
         fits = each.levels <= room.max() - taken[:, None]
         # Counted first: listing millions of them takes longer than a short time limit.
-        if np.count_nonzero(fits) * max(len(room), len(pricing.pairs)) > MOST_DIVISION_CELLS:
+        if np.count_nonzero(fits) * max(len(room), len(pricing.runs)) > MOST_DIVISION_CELLS:
             return None
         before, level = np.nonzero(fits)
         divisions, taken = np.column_stack((divisions[before], level)), taken[before] + each.levels[level]

@@ -1,7 +1,8 @@
 """The chains' side of the decomposition: each one's cheapest N-PoPs, as a shortest path through its steps.
 
-Multipliers have a column for each N-PoP. Their rows are the steps of all chains in order, and then the pairs
-of consecutive steps, which pay theirs only where both are on that N-PoP. Virtual links are numbered likewise.
+Multipliers have a column for each N-PoP. Their rows are the steps of all chains in order, and then the
+*runs*: first the pairs of consecutive steps, then the triples. A run pays its multiplier only where all of it
+is on that N-PoP. Virtual links are numbered as the steps are.
 """
 
 import math
@@ -21,8 +22,8 @@ from nfvpear.optimizer.tolerance import STRETCH
 from nfvpear.optimizer.topology import FAR, Array, Path
 
 LARGEST = float(np.finfo(float).max)
-Pair = tuple[int, int, int]
-"""The rows of two consecutive steps, and their own row."""
+Run = tuple[int, int, int]
+"""The rows of its first and last step, and its own row."""
 
 
 class Surcharges(NamedTuple):
@@ -63,8 +64,9 @@ class Pricing:
         self.step_starts = np.cumsum([0, *(len(variant.steps) for variant in variants)])
         self.link_starts = self.step_starts + np.arange(len(variants) + 1)
         self.pair_starts = np.cumsum([len(self.steps), *(max(0, len(v.steps) - 1) for v in variants)])
-        seconds = [row for row, step in enumerate(self.steps) if step.index]
-        self.pairs: list[Pair] = [(row - 1, row, len(self.steps) + n) for n, row in enumerate(seconds)]
+        spans = [(row - k, row) for k in (1, 2) for row, step in enumerate(self.steps) if step.index >= k]
+        self.runs: list[Run] = [(*span, row) for row, span in enumerate(spans, len(self.steps))]
+        self.triple_starts = np.cumsum([self.pair_starts[-1], *(max(0, len(v.steps) - 2) for v in variants)])
         self.sources = np.array([request.source for request in requests], dtype=np.intp)
         self.targets = np.array([variant.target for variant in variants], dtype=np.intp)
         self.rates = np.array([link.rate for link in self.links])
@@ -137,7 +139,7 @@ class Pricing:
         for table, together, row in zip(
             between, batch.together, self.rows_of(number, multipliers)[1], strict=True
         ):
-            np.fill_diagonal(table, together[:, k] + row)
+            np.fill_diagonal(table, together[k] + row)
         return batch.first[k], between, batch.last[k]
 
     def rows_of(self, number: int, table: Array) -> tuple[Array, Array]:
@@ -223,6 +225,7 @@ class _Batch:
         self._npops = np.arange(len(switches))
         self._step_rows = [pricing.step_starts[numbers] + k for k in range(length)]
         self._pair_rows = [pricing.pair_starts[numbers] + k for k in range(length - 1)]
+        self._triple_rows = [pricing.triple_starts[numbers] + k for k in range(length - 2)]
         column, sources, targets = (
             numbers[:, None],
             pricing.sources[numbers, None],
@@ -257,21 +260,29 @@ class _Batch:
                 tables.append(extra.scales[links] * extra.tables[extra.kinds[links], starts, ends] + table)
         self.first, self.between = tables[0], tables[1:-1]
         self.last = tables[-1] if self._step_rows else np.zeros_like(self.first)
-        self.together = [table[self._npops, :, self._npops] for table in self.between]
+        self.together = [table[self._npops, :, self._npops].T for table in self.between]
+        for table in self.between:
+            table[self._npops, :, self._npops] = math.inf
 
     def cheapest(self, multipliers: Array, npops: Array) -> Array:
         if not self._step_rows:
             return np.asarray(self.first[:, 0])
-        so_far = [self.first + multipliers[self._step_rows[0]]]
+        each, triples = self._each, [multipliers[rows] for rows in self._triple_rows]
+        # The least cost up to each step: if it came from another N-PoP, if it stayed, and either way.
+        came, stayed = [self.first + multipliers[self._step_rows[0]]], list[Array]()
+        so_far = came.copy()
         for k, table in enumerate(self.between):
-            table[self._npops, :, self._npops] = self.together[k] + multipliers[self._pair_rows[k]].T
-            so_far.append(
-                (table + so_far[-1].T[:, :, None]).min(axis=0) + multipliers[self._step_rows[k + 1]]
-            )
+            own = multipliers[self._step_rows[k + 1]]
+            before = np.minimum(came[k], stayed[k - 1] + triples[k - 1]) if k else came[k]
+            stayed.append(before + self.together[k] + multipliers[self._pair_rows[k]] + own)
+            came.append((table + so_far[k].T[:, :, None]).min(axis=0) + own)
+            so_far.append(np.minimum(came[-1], stayed[-1]))
         totals = so_far[-1] + self.last
         npops[self._step_rows[-1]] = npop = totals.argmin(axis=1)
-        costs: Array = totals[self._each, npop]
+        costs, triple = totals[each, npop], np.zeros(1)
         for k in reversed(range(len(self.between))):
-            arriving = so_far[k] + self.between[k][:, self._each, npop].T
-            npops[self._step_rows[k]] = npop = arriving.argmin(axis=1)
-        return costs
+            stays = stayed[k][each, npop] + triple <= came[k + 1][each, npop]
+            triple = stays * triples[k - 1][each, npop] if k else triple
+            arriving = so_far[k] + self.between[k][:, each, npop].T
+            npops[self._step_rows[k]] = npop = np.where(stays, npop, arriving.argmin(axis=1))
+        return np.asarray(costs)

@@ -17,6 +17,8 @@ from nfvpear.optimizer.solution import Solution, late_price
 from nfvpear.optimizer.topology import FAR, Array
 
 NEAREST, FIRST_LOOK = 32, 6
+APART = 2
+"""Hops. Steps that are each cheap on another N-PoP are taken to cost so many more, to be joined."""
 MOST_HOSTS = 100
 """A function that runs on no more N-PoPs is looked for wherever it runs."""
 
@@ -31,6 +33,8 @@ class Bias(NamedTuple):
     """The weight of `Pools.consolidation`."""
     pools: Mapping[Pool, float] = MappingProxyType({})
     """Takes the place of the discount. At 0 a pool may grow for free, and at infinity not at all."""
+    extra: Sequence[Sequence[float]] = ()
+    """Added, by step and N-PoP."""
 
 
 class Nearby(NamedTuple):
@@ -103,7 +107,10 @@ class Candidates:
                 row.extend(further)
 
         def dearest() -> float:
-            return max([min(map(add, row, detours), default=math.inf) for row in table])
+            alone = max([min(map(add, row, detours), default=math.inf) for row in table])
+            return min(
+                alone + APART * unit, min(map(sum, zip(detours, *table, strict=True)), default=math.inf)
+            )
 
         while seen < len(near.npops) and (
             dearest() > unit * near.detours[seen] + bias.noise / 4 or (thorough and seen < 8 * width)
@@ -147,6 +154,8 @@ class Candidates:
                 row = [price * bias.discount for price in row]
             if scarcity := self.scarcity:
                 row = [price + scarcity[npop] * step.cpu for price, npop in zip(row, npops, strict=True)]
+            if bias.extra:
+                row = [price + bias.extra[step.index][npop] for price, npop in zip(row, npops, strict=True)]
             if step.old_npop in npops:
                 gain = max(0, costs.kept_hop - costs.hop) * len(variant.links[step.index].old)
                 row[npops.index(step.old_npop)] -= (
