@@ -1,7 +1,6 @@
 """The `auto` algorithm: builds a whole answer, improves it, and proves it where size allows."""
 
 import math
-from functools import cached_property
 from itertools import count
 
 from nfvpear.optimizer.bounds import simple
@@ -12,7 +11,6 @@ from nfvpear.optimizer.incumbent import Incumbent
 from nfvpear.optimizer.search.admission import Admission
 from nfvpear.optimizer.search.construction import construct, keep_running
 from nfvpear.optimizer.search.diving import dive
-from nfvpear.optimizer.search.insertion import Inserter
 from nfvpear.optimizer.search.lns import Search
 from nfvpear.optimizer.search.negotiation import Negotiation
 from nfvpear.optimizer.solution import Snapshot
@@ -41,6 +39,9 @@ class Auto:
         self._negotiation = Negotiation()
         self._examined: set[Request] = set()
         self.changed: list[Request] = []
+        self._kept = best.snapshot
+        self._hardest: list[Request] = []
+        """The chains that a construction has left out, the latest first."""
         self.tried_all = False
         """Whether the first pass came to its end, or was short anyway."""
 
@@ -56,17 +57,19 @@ class Auto:
         best.offer(search.solution)
         if best.costs.peak:
             search.aim_at_peak(self._likely_peak(), 4)
-        start = search.solution.snapshot()
+        self._kept = search.solution.snapshot()
         construct(search, self.changed)
         self.tried_all = True
         if len(self.changed) > 1 and self._admission.waiting():
             self._find_obstacles()
             if len(self._admission.waiting()) > len(self.changed) // 8 and not self._is_full():
-                self._restart(start)
-                construct(
-                    self._search, [each for each in self.changed if not each.obstacle], small_first=True
-                )
+                self._construct_again(small_first=True)
                 self._restart()
+
+    def _construct_again(self, *, small_first: bool = False) -> None:
+        self._restart(self._kept)
+        requests = [each for each in self.changed if not each.obstacle]
+        construct(self._search, requests, small_first=small_first, first=self._hardest)
 
     def improve(self) -> None:
         """Until the proof, the end of the time, or a stall where no proof is in reach."""
@@ -195,7 +198,9 @@ class Auto:
         best = self.best
         if self._is_full():
             return
-        if self._search.inserter.links_bind:
+        if round_:
+            self._reorder(effort // 2)
+        if not best.admission_proven and self._search.inserter.links_bind:
             if not self._negotiation.run(self._search, 4 * effort):
                 self._restart()
             best.bound_all(-math.inf)
@@ -208,6 +213,16 @@ class Auto:
             if best.improvements > before or round_ % 4 >= 2 or best.admission_proven:
                 self._restart()
 
+    def _reorder(self, effort: int) -> None:
+        """Builds anew with the chains that were left out first, as early choices can shut them out for good."""
+        best, end = self.best, self._search.inserter.work + effort
+        if not 0 < len(self._admission.waiting()) <= len(self.changed) // 4:
+            return
+        while not best.admission_proven and self._search.inserter.work < end:
+            self._hardest = list(dict.fromkeys((*self._admission.waiting(), *self._hardest)))
+            self._construct_again()
+        self._restart()
+
     def _find_obstacles(self) -> None:
         for request in self._admission.waiting():
             if request not in self._examined:
@@ -218,18 +233,11 @@ class Auto:
 
     def _obstacle(self, request: Request) -> str | None:
         """Why it doesn't fit even on an empty network, where that is quickly proven."""
-        alone, mark = self._alone, self._alone.solution.mark()
-        fits = alone.insert(request, care=1)
-        alone.solution.rollback(mark)
-        if fits:
+        if (alone := self._admission.alone).preview(request):
             return None
         if (obstacle := proven_obstacle(self._problem, request)) or not self._prover.rules_out(request):
             return obstacle
         return obstacle_in(alone.solution, request, alone.insert)
-
-    @cached_property
-    def _alone(self) -> Inserter:
-        return Inserter(self.best.solution(), self.best.unit)
 
     def _restart(self, snapshot: Snapshot | None = None) -> None:
         """The search goes on from the best placement, or from another."""

@@ -18,7 +18,7 @@ from nfvpear.optimizer.topology import FAR, Array
 
 NEAREST, FIRST_LOOK = 32, 6
 APART = 2
-"""Hops. Steps that are each cheap on another N-PoP are taken to cost so many more, to be joined."""
+"""Hops. Among few N-PoPs it looks so much further, for one that is cheap for all the steps together."""
 MOST_HOSTS = 100
 """A function that runs on no more N-PoPs is looked for wherever it runs."""
 
@@ -108,9 +108,10 @@ class Candidates:
 
         def dearest() -> float:
             alone = max([min(map(add, row, detours), default=math.inf) for row in table])
-            return min(
-                alone + APART * unit, min(map(sum, zip(detours, *table, strict=True)), default=math.inf)
-            )
+            if len(self._problem.room) > NEAREST:
+                return alone
+            together = min(map(sum, zip(detours, *table, strict=True)), default=math.inf)
+            return min(alone + APART * unit, together)
 
         while seen < len(near.npops) and (
             dearest() > unit * near.detours[seen] + bias.noise / 4 or (thorough and seen < 8 * width)

@@ -34,7 +34,9 @@ def keep_running(solution: Solution) -> list[Request]:
     return [request for request in solution.left_out if not request.obstacle]
 
 
-def construct(search: Search, requests: Sequence[Request], *, small_first: bool = False) -> None:
+def construct(
+    search: Search, requests: Sequence[Request], *, small_first: bool = False, first: Sequence[Request] = ()
+) -> None:
     """Large chains are the hardest to fit, so they go first; but where not all fit, more do the other way."""
     solution, inserter, best, problem = search.solution, search.inserter, search.best, search.best.problem
     sign = -1 if small_first else 1
@@ -49,7 +51,7 @@ def construct(search: Search, requests: Sequence[Request], *, small_first: bool 
             return request.rank, request.is_tied, -search.bound(request)
         return request.rank, request.is_tied, sign * (rate if by_rate else request.cpu), -slack
 
-    order = sorted(requests, key=urgency, reverse=True)
+    order = list(dict.fromkeys((*first, *sorted(requests, key=urgency, reverse=True))))
     inserter.candidates.scarcity = scarcity(search, requests)
     reward, failures = REWARD if best.costs.prices_instances else 0, 0
     try:

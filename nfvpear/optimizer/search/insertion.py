@@ -60,6 +60,13 @@ class Inserter:
                 return True
         return False
 
+    def preview(self, request: Request, bias: Bias = NO_BIAS) -> Embedding | None:
+        """Where it would go. The solution stays as it is."""
+        mark = self.solution.mark()
+        embedding = self.solution.embeddings[request.index] if self.insert(request, bias, care=1) else None
+        self.solution.rollback(mark)
+        return embedding
+
     def _place(self, variants: list[Variant], bias: Bias, ceiling: float, care: int) -> bool:
         solution, request, timed = self.solution, variants[0].request, self.candidates.timed
         live, thorough, alone = (
