@@ -221,7 +221,6 @@ class Auto:
         while not best.admission_proven and self._search.inserter.work < end:
             self._hardest = list(dict.fromkeys((*self._admission.waiting(), *self._hardest)))
             self._construct_again()
-        self._restart()
 
     def _find_obstacles(self) -> None:
         for request in self._admission.waiting():

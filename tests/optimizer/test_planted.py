@@ -57,11 +57,10 @@ def test_every_chain_is_placed(family, seed):
     assert (placement.rejected, check(planted.scenario, placement, planted.previous)) == ((), [])
 
 
-@pytest.mark.xfail(reason="the search misses detours that keys force over links sized for just those")
 @pytest.mark.parametrize("network", ["fat-tree-6", "germany50"])
 def test_every_chain_is_placed_where_every_link_is_nearly_full(network):
     planted = plant(network, 40, 6, MIXES[3], 3, npop_load=0.7, link_load=0.85)
-    placement, _ = until(planted, "pear", lambda reports: reports[-1].placed == 40 or len(reports) > 10)
+    placement, _ = until(planted, "pear", lambda reports: reports[-1].placed == 40)
     assert placement.rejected == ()
 
 
