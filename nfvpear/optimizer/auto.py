@@ -23,6 +23,7 @@ SETTLING_EFFORT = 30
 MOST_STEPS_TO_PROVE_A_CHANGE = 600
 WIDE_GAP, WIDE_GAP_EFFORT, HEATS = 6, 800, (2, 0.5)
 EFFORT_AFTER_A_DIVE, HEAT_AFTER_A_DIVE = 6, 0.3
+ROUNDS_BEFORE_HOPELESS = 3
 MANY_TO_NEGOTIATE = 20
 FEW_NPOPS = 16
 FEW_CHAINS = 100
@@ -114,20 +115,29 @@ class Auto:
 
     def _proof_round(self, everyone: list[Request], round_: int) -> None:
         best, before = self.best, self.best.improvements
-        if pruning := self._prover.tighten(round_, links_bind=self._search.inserter.links_bind):
+        pruning = self._prover.tighten(round_, links_bind=self._search.inserter.links_bind)
+        # With so weak a bound, the program would only take the search's time.
+        is_hopeless = self._is_wide and 0 < 2 * best.bound < best.value and round_ < ROUNDS_BEFORE_HOPELESS
+        if pruning and not is_hopeless:
             self._prover.search(round_, pruning)
         if best.optimal:
             return
         if best.improvements > before or len(everyone) <= FEW_CHAINS:
             self._restart()
-        is_wide = best.value - best.bound > WIDE_GAP * (best.grain or best.unit / 20)
-        if is_wide and best.admission_proven and not best.costs.peak:
+        if self._is_wide:
             # No proof is near, and the search gains more than the program would.
             self._prover.tighten(round_, links_bind=False)
             for heat in HEATS:
                 for _ in range(growth := 2 ** min(round_, 3)):
                     self._dive(everyone)
                 self._search.improve(everyone, WIDE_GAP_EFFORT * growth, heat)
+
+    @property
+    def _is_wide(self) -> bool:
+        """Of the gap, where the search can narrow it."""
+        best = self.best
+        is_wide = best.value - best.bound > WIDE_GAP * (best.grain or best.unit / 20)
+        return is_wide and best.admission_proven and not best.costs.peak
 
     def _dive(self, everyone: list[Request]) -> None:
         if self.best.places_all and not self.best.optimal and self._prover.lagrangian().divisions:
