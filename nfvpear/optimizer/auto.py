@@ -89,7 +89,7 @@ class Auto:
             before, work = best.improvements, self._search.inserter.work
             size = len(around or everyone) * 2 ** min(round_, 5)
             self._settle_admission(round_, 8 * size)
-            provable = self._prover.is_in_reach and not self._prover.exhausted
+            provable = self._prover.is_in_reach and self._prover.has_time and not self._prover.exhausted
             provable = provable and not (is_local and self._prover.steps > MOST_STEPS_TO_PROVE_A_CHANGE)
             if is_local and not provable:
                 self._search.improve(around, min(SETTLING_EFFORT, 4 * len(around)) * len(around))

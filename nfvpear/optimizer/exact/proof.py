@@ -23,6 +23,7 @@ from nfvpear.optimizer.incumbent import Incumbent
 from nfvpear.optimizer.routing import Router
 
 MOST_CELLS, MOST_STEPS, MOST_STEPS_A_CHAIN = 6_000_000, 1200, 30
+CELLS_A_SECOND = 10_000_000
 BOUND_STEPS, COLUMNS, EFFORT = 84, 120, 0.25
 """What the first round may spend."""
 STEPS_AT_ONCE = 12
@@ -72,6 +73,12 @@ class Prover:
             and self.steps <= MOST_STEPS
             and cells(problem, problem.requests) <= MOST_CELLS
         )
+
+    @property
+    def has_time(self) -> bool:
+        """For the bound's tables. Making them is hard to stop, and in vain if the time is then up."""
+        needed = 0 if self._lagrangians else cells(self._problem, self._problem.requests) / CELLS_A_SECOND
+        return needed < self._clock.remaining
 
     def lagrangian(self) -> Lagrangian:
         if (key := self._best.rejections) not in self._lagrangians:
