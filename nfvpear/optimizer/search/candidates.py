@@ -54,10 +54,6 @@ class Candidates:
         )
         self.timed: set[Request] = set()
         """Chains whose delay bound has been in the way. Only for those are delays worth computing."""
-        self.scarcity: list[float] | None = None
-        """A price on each N-PoP's cpu, which keeps chains that have a choice away from where others have
-        none.
-        """
 
     def inherit(self, other: "Candidates") -> None:
         self._nearby, self.timed = other._nearby, other.timed
@@ -153,8 +149,6 @@ class Candidates:
                         row[j] *= factor
             elif bias.discount != 1:
                 row = [price * bias.discount for price in row]
-            if scarcity := self.scarcity:
-                row = [price + scarcity[npop] * step.cpu for price, npop in zip(row, npops, strict=True)]
             if bias.extra:
                 row = [price + bias.extra[step.index][npop] for price, npop in zip(row, npops, strict=True)]
             if step.old_npop in npops:

@@ -2,20 +2,15 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from nfvpear.optimizer.chains import Request
 from nfvpear.optimizer.incumbent import LEFT_OUT_SAVES
-from nfvpear.optimizer.problem import Problem
 from nfvpear.optimizer.search.candidates import Bias
 from nfvpear.optimizer.search.lns import REWARD, Search
 from nfvpear.optimizer.solution import Solution
-from nfvpear.optimizer.topology import FAR
 
 CHAINS_AN_OFFER, ROOMY = 256, 0.65
 FIRST_DISCOUNT, CHAINS_TO_FILL = 0.3, 4
 """An instance seems cheap while so many chains for each N-PoP are still to come, and would fill it."""
-MOST_PRICED_CELLS, PRICING_ROUNDS = 300_000, 60
 
 
 def keep_running(solution: Solution) -> list[Request]:
@@ -52,7 +47,6 @@ def construct(
         return request.rank, request.is_tied, sign * (rate if by_rate else request.cpu), -slack
 
     order = list(dict.fromkeys((*first, *sorted(requests, key=urgency, reverse=True))))
-    inserter.candidates.scarcity = scarcity(search, requests)
     reward, failures = REWARD if best.costs.prices_instances else 0, 0
     try:
         for number, request in enumerate(order, 1):
@@ -68,47 +62,5 @@ def construct(
             if not number % CHAINS_AN_OFFER:
                 best.offer(solution)
     finally:
-        inserter.candidates.scarcity = None
         solution.rollback()
         best.offer(solution)
-
-
-def scarcity(search: Search, requests: Sequence[Request]) -> list[float] | None:
-    """Prices for the N-PoPs' cpu at which these chains, each whole on one N-PoP, would about fit.
-
-    They are the multipliers of a smoothed transport problem, found by Sinkhorn's scaling. None where all are
-    0.
-    """
-    problem: Problem = search.best.problem
-    router, topology, pools = search.inserter.router, problem.topology, search.solution.pools
-    movable = [request for request in requests if request.cpu and not request.is_tied]
-    if not 0 < 5 * len(problem.room) <= len(movable) or len(movable) * len(problem.room) > MOST_PRICED_CELLS:
-        return None
-    used = np.zeros(len(problem.room))
-    for by_npop in pools.of:
-        for npop, pool in by_npop.items():
-            used[npop] += pool.all_cpu
-    cpu = np.array([request.cpu for request in movable])
-    room = np.maximum(problem.stretch * np.array(problem.room) - used, 0) + 1e-9
-    # Instances never fill an N-PoP exactly, so only part of the spare room is counted on.
-    room *= min(1.0, 0.5 + 0.5 * cpu.sum() / room.sum()) if room.sum() > cpu.sum() else cpu.sum() / room.sum()
-    lengths = []
-    for request in movable:
-        problem.clock.check()
-        lengths.append(np.add(router.distances(request.source), router.distances(request.first.target)))
-    units = np.array([router.unit(request.first.links[0]) for request in movable])
-    prices = np.minimum(np.array(lengths)[:, topology.npop_switches], FAR) * units[:, None]
-    prices -= prices.min(axis=1, keepdims=True)
-    smooth = 0.15 * float(np.median(units * (topology.delays.mean() if search.best.costs.link_ms else 1)))
-    if not smooth > 0:
-        return None
-    multipliers = np.zeros(len(room))
-    for _ in range(PRICING_ROUNDS):
-        problem.clock.check()
-        totals = prices + cpu[:, None] * multipliers
-        weights = np.exp((totals.min(axis=1, keepdims=True) - totals) / smooth)
-        loads = np.einsum("c,cn->n", cpu / weights.sum(axis=1), weights)
-        multipliers = np.maximum(
-            multipliers + smooth / cpu.mean() * np.log((loads + 1e-9) / room).clip(-1, 2), 0
-        )
-    return multipliers.tolist() if multipliers.any() else None

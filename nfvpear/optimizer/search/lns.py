@@ -147,8 +147,9 @@ class Search:
                 self._problem.clock.check()
             to_come -= self.bound(request)
             ceiling = threshold - self.energy - to_come + slack * (2 + min(8, len(requests) - number) / 2)
+            # With a price on detours, the inserter's prices are not those of the energy.
             if ceiling < self.bound(request) or not inserter.insert(
-                request, bias, ceiling if self._is_plain else math.inf, least=self.bound(request)
+                request, bias, math.inf if inserter.router.detour else ceiling, least=self.bound(request)
             ):
                 break
         else:
@@ -158,11 +159,6 @@ class Search:
                 return before - after
         solution.rollback()
         return 0
-
-    @property
-    def _is_plain(self) -> bool:
-        """Whether the inserter's prices are those of the energy."""
-        return not self.inserter.router.detour and not self.inserter.candidates.scarcity
 
     def in_order(self, requests: Sequence[Request]) -> list[Request]:
         """Those with no choice first, then mostly the large ones."""
