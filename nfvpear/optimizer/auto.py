@@ -21,9 +21,9 @@ FRUITLESS_EFFORT, LEAST_FRUITLESS = 150, 3000
 SETTLING_EFFORT = 30
 """For each chain that changed, among many that did not."""
 MOST_STEPS_TO_PROVE_A_CHANGE = 600
-WIDE_GAP, WIDE_GAP_EFFORT, HEATS = 6, 800, (2, 0.5)
-EFFORT_AFTER_A_DIVE, HEAT_AFTER_A_DIVE = 6, 0.3
-ROUNDS_BEFORE_HOPELESS = 3
+WIDE_GAP, WIDE_GAP_EFFORT, HEATS = 6, 800, (3, 1.5, 0.8)
+EFFORT_AFTER_A_DIVE, COOL_HEATS = 6, (1, 0.3)
+WEAK_BOUND, WEAK_ROUNDS = 0.85, 3
 MANY_TO_NEGOTIATE = 20
 FEW_NPOPS = 16
 FEW_CHAINS = 100
@@ -40,7 +40,7 @@ class Auto:
         self._negotiation = Negotiation()
         self._examined: set[Request] = set()
         self.changed: list[Request] = []
-        self._kept = best.snapshot
+        self._kept, self._dives_pay = best.snapshot, False
         self._hardest: list[Request] = []
         """The chains that a construction has left out, the latest first."""
         self.tried_all = False
@@ -117,7 +117,7 @@ class Auto:
         best, before = self.best, self.best.improvements
         pruning = self._prover.tighten(round_, links_bind=self._search.inserter.links_bind)
         # With so weak a bound, the program would only take the search's time.
-        is_hopeless = self._is_wide and 0 < 2 * best.bound < best.value and round_ < ROUNDS_BEFORE_HOPELESS
+        is_hopeless = self._is_wide and 0 < best.bound < WEAK_BOUND * best.value and round_ < WEAK_ROUNDS
         if pruning and not is_hopeless:
             self._prover.search(round_, pruning)
         if best.optimal:
@@ -127,9 +127,11 @@ class Auto:
         if self._is_wide:
             # No proof is near, and the search gains more than the program would.
             self._prover.tighten(round_, links_bind=False)
-            for heat in HEATS:
-                for _ in range(growth := 2 ** min(round_, 3)):
+            growth = 2 ** min(round_, 3)
+            for number in range(2 * growth):
+                if self._dives_pay or not number:
                     self._dive(everyone)
+            for heat in COOL_HEATS if self._dives_pay else HEATS:
                 self._search.improve(everyone, WIDE_GAP_EFFORT * growth, heat)
 
     @property
@@ -140,10 +142,13 @@ class Auto:
         return is_wide and best.admission_proven and not best.costs.peak
 
     def _dive(self, everyone: list[Request]) -> None:
-        if self.best.places_all and not self.best.optimal and self._prover.lagrangian().divisions:
+        """Dives pay once one has closed a third of the gap."""
+        best, before = self.best, self.best.value
+        if best.places_all and not best.optimal and self._prover.lagrangian().divisions:
             self._restart(Snapshot([], {}, []))
             if dive(self._search, self._prover.lagrangian()):
-                self._search.improve(everyone, EFFORT_AFTER_A_DIVE * len(everyone), HEAT_AFTER_A_DIVE)
+                self._search.improve(everyone, EFFORT_AFTER_A_DIVE * len(everyone), COOL_HEATS[-1])
+            self._dives_pay |= 3 * (before - best.value) > before - best.bound
             self._restart()
 
     def break_ties(self) -> None:
