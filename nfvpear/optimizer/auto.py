@@ -8,7 +8,7 @@ from nfvpear.optimizer.chains import Request
 from nfvpear.optimizer.exact.proof import Prover
 from nfvpear.optimizer.explain import obstacle_in, proven_obstacle
 from nfvpear.optimizer.incumbent import Incumbent
-from nfvpear.optimizer.search.admission import Admission
+from nfvpear.optimizer.search.admission import NEARLY_ALL, Admission
 from nfvpear.optimizer.search.construction import construct, keep_running
 from nfvpear.optimizer.search.diving import dive
 from nfvpear.optimizer.search.lns import Search
@@ -229,9 +229,9 @@ class Auto:
                 self._restart()
 
     def _reorder(self, effort: int) -> None:
-        """Builds anew with the chains that were left out first, as early choices can shut them out for good."""
+        """Builds anew, beginning with the chains that were left out: early choices can shut them out."""
         best, end = self.best, self._search.inserter.work + effort
-        if not 0 < len(self._admission.waiting()) <= len(self.changed) // 4:
+        if len(self._problem.possible()) - sum(best.admitted()) > NEARLY_ALL * len(self.changed):
             return
         while not best.admission_proven and self._search.inserter.work < end:
             self._hardest = list(dict.fromkeys((*self._admission.waiting(), *self._hardest)))

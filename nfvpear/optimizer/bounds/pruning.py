@@ -84,6 +84,7 @@ class Choices:
         self._pricing, self._number, self.request = pricing, number, pricing.requests[number]
         self._topology, self._allowance, self._slack = pricing.problem.topology, allowance, slack
         self._multipliers, (self._of_steps, self._of_pairs) = pricing.rows_of(number, multipliers)[0], reduced
+        self._triples = multipliers[slice(*pricing.triple_starts[number : number + 2])]
         self._first, self._between, last = pricing.tables_of(number, multipliers)
         self._to_go = [last]
         """For each step and N-PoP, the least that the rest of the chain costs."""
@@ -215,6 +216,9 @@ class Choices:
         for k, row in enumerate(self._multipliers):
             step = self._between[k - 1][self._npops[:, -1]] if k else self._first
             totals = paid[:, None] + step + row + self._further(k)
+            if k > 1:
+                stayed = np.flatnonzero(self._npops[:, -1] == self._npops[:, -2])
+                totals[stayed, self._npops[stayed, -1]] += self._triples[k - 2][self._npops[stayed, -1]]
             reduced = totals + self._to_go[k]
             parents, chosen = np.nonzero(_within(reduced, self._slack))
             reduced = reduced[parents, chosen]

@@ -86,11 +86,10 @@ class Admission:
                 if not self._reinsert(each, bias):
                     lost.append(each)
                     self._losses[each] += 1
-                    if (
-                        spare := spare
-                        - self._weights.get(each, 1) * (self._rank(each) >= self._rank(request))
-                    ) < 0:
-                        return solution.rollback()
+                    spare -= self._weights.get(each, 1) * (self._rank(each) >= self._rank(request))
+                    if spare < 0:
+                        solution.rollback()
+                        return
             for other in self._operators.sample(waiting, len(lost)):
                 if other is not request:
                     inserter.insert(other, bias)
