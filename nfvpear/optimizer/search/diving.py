@@ -5,7 +5,7 @@ It fixes the N-PoPs that waver least between divisions, and lets the others adap
 """
 
 import math
-from collections import Counter
+from collections import defaultdict
 
 import numpy as np
 
@@ -54,7 +54,7 @@ def _layout(search: Search, lagrangian: Lagrangian) -> dict[Pool, float]:
     free = list(range(len(best.problem.room)))
     at_once = math.ceil(len(free) / STAGES)
     while divisions and free:
-        votes = {npop: Counter[int]() for npop in free}
+        votes = {npop: defaultdict[int, float](float) for npop in free}
         for weight, _ in lagrangian.samples(STEPS_A_STAGE, best.value):
             for npop in free:
                 votes[npop][divisions.chosen[npop]] += weight
@@ -62,7 +62,7 @@ def _layout(search: Search, lagrangian: Lagrangian) -> dict[Pool, float]:
             return {}
         free.sort(key=lambda npop: max(votes[npop].values()) * best.problem.rng.uniform(0.8, 1))
         for npop in free[-at_once:]:
-            for function, cpu in divisions.fix(npop, votes[npop].most_common(1)[0][0]).items():
+            for function, cpu in divisions.fix(npop, max(votes[npop], key=votes[npop].__getitem__)).items():
                 layout[search.solution.pools.of[function][npop]] = cpu
         del free[-at_once:]
     return layout
