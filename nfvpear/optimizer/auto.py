@@ -23,7 +23,7 @@ SETTLING_EFFORT = 30
 MOST_STEPS_TO_PROVE_A_CHANGE = 600
 WIDE_GAP, WIDE_GAP_EFFORT, HEATS = 6, 800, (3, 1.5, 0.8)
 EFFORT_AFTER_A_DIVE, COOL_HEATS = 6, (1, 0.3)
-WEAK_BOUND, WEAK_ROUNDS = 0.85, 3
+WEAK_BOUND, WEAK_ROUNDS, FEW_STEPS = 0.85, 3, 60
 MANY_TO_NEGOTIATE = 20
 FEW_NPOPS = 16
 FEW_CHAINS = 100
@@ -116,9 +116,9 @@ class Auto:
     def _proof_round(self, everyone: list[Request], round_: int) -> None:
         best, before = self.best, self.best.improvements
         pruning = self._prover.tighten(round_, links_bind=self._search.inserter.links_bind)
-        # With so weak a bound, the program would only take the search's time.
+        # With so weak a bound, a large program would only take the search's time.
         is_hopeless = self._is_wide and 0 < best.bound < WEAK_BOUND * best.value and round_ < WEAK_ROUNDS
-        if pruning and not is_hopeless:
+        if pruning and (not is_hopeless or self._prover.steps <= FEW_STEPS):
             self._prover.search(round_, pruning)
         if best.optimal:
             return

@@ -78,4 +78,5 @@ def test_a_dive_finds_better_instances_and_leaves_the_bound_true():
     assert optimum <= best.value < before
     assert lagrangian.best.bound == bound
     lagrangian.ascend(200, best.value, best.value)
-    assert optimum - 1 < lagrangian.best.bound <= optimum + 1e-9
+    # The bound sees all the hops, and one instance of each function.
+    assert lagrangian.best.bound == pytest.approx(6 * 4 + 3, abs=0.05)
