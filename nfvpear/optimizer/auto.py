@@ -128,7 +128,7 @@ class Auto:
             # No proof is near, and the search gains more than the program would.
             self._prover.tighten(round_, links_bind=False)
             growth = 2 ** min(round_, 3)
-            for number in range(2 * growth):
+            for number in range(2 * growth) if self._prover.steps > FEW_STEPS else ():
                 if self._dives_pay or not number:
                     self._dive(everyone)
             for heat in COOL_HEATS if self._dives_pay else HEATS:
