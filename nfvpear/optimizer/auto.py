@@ -1,7 +1,6 @@
 """The `auto` algorithm: builds a whole answer, improves it, and proves it where size allows."""
 
 import math
-from functools import cached_property
 from itertools import count
 
 from nfvpear.optimizer.bounds import simple
@@ -9,9 +8,9 @@ from nfvpear.optimizer.chains import Request
 from nfvpear.optimizer.exact.proof import Prover
 from nfvpear.optimizer.explain import obstacle_in, proven_obstacle
 from nfvpear.optimizer.incumbent import Incumbent
-from nfvpear.optimizer.search.admission import Admission
+from nfvpear.optimizer.search.admission import NEARLY_ALL, Admission
 from nfvpear.optimizer.search.construction import construct, keep_running
-from nfvpear.optimizer.search.insertion import Inserter
+from nfvpear.optimizer.search.diving import dive
 from nfvpear.optimizer.search.lns import Search
 from nfvpear.optimizer.search.negotiation import Negotiation
 from nfvpear.optimizer.solution import Snapshot
@@ -23,6 +22,8 @@ SETTLING_EFFORT = 30
 """For each chain that changed, among many that did not."""
 MOST_STEPS_TO_PROVE_A_CHANGE = 600
 WIDE_GAP, WIDE_GAP_EFFORT, HEATS = 6, 800, (3, 1.5, 0.8)
+EFFORT_AFTER_A_DIVE, COOL_HEATS = 6, (1, 0.3)
+WEAK_BOUND, WEAK_ROUNDS, FEW_STEPS = 0.85, 3, 60
 MANY_TO_NEGOTIATE = 20
 FEW_NPOPS = 16
 FEW_CHAINS = 100
@@ -39,6 +40,9 @@ class Auto:
         self._negotiation = Negotiation()
         self._examined: set[Request] = set()
         self.changed: list[Request] = []
+        self._kept, self._dives_pay = best.snapshot, False
+        self._hardest: list[Request] = []
+        """The chains that a construction has left out, the latest first."""
         self.tried_all = False
         """Whether the first pass came to its end, or was short anyway."""
 
@@ -54,17 +58,19 @@ class Auto:
         best.offer(search.solution)
         if best.costs.peak:
             search.aim_at_peak(self._likely_peak(), 4)
-        start = search.solution.snapshot()
+        self._kept = search.solution.snapshot()
         construct(search, self.changed)
         self.tried_all = True
         if len(self.changed) > 1 and self._admission.waiting():
             self._find_obstacles()
             if len(self._admission.waiting()) > len(self.changed) // 8 and not self._is_full():
-                self._restart(start)
-                construct(
-                    self._search, [each for each in self.changed if not each.obstacle], small_first=True
-                )
+                self._construct_again(small_first=True)
                 self._restart()
+
+    def _construct_again(self, *, small_first: bool = False) -> None:
+        self._restart(self._kept)
+        requests = [each for each in self.changed if not each.obstacle]
+        construct(self._search, requests, small_first=small_first, first=self._hardest)
 
     def improve(self) -> None:
         """Until the proof, the end of the time, or a stall where no proof is in reach."""
@@ -83,7 +89,7 @@ class Auto:
             before, work = best.improvements, self._search.inserter.work
             size = len(around or everyone) * 2 ** min(round_, 5)
             self._settle_admission(round_, 8 * size)
-            provable = self._prover.is_in_reach and not self._prover.exhausted
+            provable = self._prover.is_in_reach and self._prover.has_time and not self._prover.exhausted
             provable = provable and not (is_local and self._prover.steps > MOST_STEPS_TO_PROVE_A_CHANGE)
             if is_local and not provable:
                 self._search.improve(around, min(SETTLING_EFFORT, 4 * len(around)) * len(around))
@@ -109,17 +115,41 @@ class Auto:
 
     def _proof_round(self, everyone: list[Request], round_: int) -> None:
         best, before = self.best, self.best.improvements
-        if pruning := self._prover.tighten(round_, links_bind=self._search.inserter.links_bind):
+        pruning = self._prover.tighten(round_, links_bind=self._search.inserter.links_bind)
+        # With so weak a bound, a large program would only take the search's time.
+        is_hopeless = self._is_wide and 0 < best.bound < WEAK_BOUND * best.value and round_ < WEAK_ROUNDS
+        if pruning and (not is_hopeless or self._prover.steps <= FEW_STEPS):
             self._prover.search(round_, pruning)
         if best.optimal:
             return
         if best.improvements > before or len(everyone) <= FEW_CHAINS:
             self._restart()
-        is_wide = best.value - best.bound > WIDE_GAP * (best.grain or best.unit / 20)
-        if is_wide and best.admission_proven and not best.costs.peak:
+        if self._is_wide:
             # No proof is near, and the search gains more than the program would.
-            for heat in HEATS:
-                self._search.improve(everyone, WIDE_GAP_EFFORT * 2 ** min(round_, 3), heat)
+            self._prover.tighten(round_, links_bind=False)
+            growth = 2 ** min(round_, 3)
+            for number in range(2 * growth) if self._prover.steps > FEW_STEPS else ():
+                if self._dives_pay or not number:
+                    self._dive(everyone)
+            for heat in COOL_HEATS if self._dives_pay else HEATS:
+                self._search.improve(everyone, WIDE_GAP_EFFORT * growth, heat)
+
+    @property
+    def _is_wide(self) -> bool:
+        """Of the gap, where the search can narrow it."""
+        best = self.best
+        is_wide = best.value - best.bound > WIDE_GAP * (best.grain or best.unit / 20)
+        return is_wide and best.admission_proven and not best.costs.peak
+
+    def _dive(self, everyone: list[Request]) -> None:
+        """Dives pay once one has closed a third of the gap."""
+        best, before = self.best, self.best.value
+        if best.places_all and not best.optimal and self._prover.lagrangian().divisions:
+            self._restart(Snapshot([], {}, []))
+            if dive(self._search, self._prover.lagrangian()):
+                self._search.improve(everyone, EFFORT_AFTER_A_DIVE * len(everyone), COOL_HEATS[-1])
+            self._dives_pay |= 3 * (before - best.value) > before - best.bound
+            self._restart()
 
     def break_ties(self) -> None:
         """Undoes the changes that gain nothing."""
@@ -183,7 +213,9 @@ class Auto:
         best = self.best
         if self._is_full():
             return
-        if self._search.inserter.links_bind:
+        if round_:
+            self._reorder(effort // 2)
+        if not best.admission_proven and self._search.inserter.links_bind:
             if not self._negotiation.run(self._search, 4 * effort):
                 self._restart()
             best.bound_all(-math.inf)
@@ -196,6 +228,15 @@ class Auto:
             if best.improvements > before or round_ % 4 >= 2 or best.admission_proven:
                 self._restart()
 
+    def _reorder(self, effort: int) -> None:
+        """Builds anew, beginning with the chains that were left out: early choices can shut them out."""
+        best, end = self.best, self._search.inserter.work + effort
+        if len(self._problem.possible()) - sum(best.admitted()) > NEARLY_ALL * len(self.changed):
+            return
+        while not best.admission_proven and self._search.inserter.work < end:
+            self._hardest = list(dict.fromkeys((*self._admission.waiting(), *self._hardest)))
+            self._construct_again()
+
     def _find_obstacles(self) -> None:
         for request in self._admission.waiting():
             if request not in self._examined:
@@ -206,18 +247,11 @@ class Auto:
 
     def _obstacle(self, request: Request) -> str | None:
         """Why it doesn't fit even on an empty network, where that is quickly proven."""
-        alone, mark = self._alone, self._alone.solution.mark()
-        fits = alone.insert(request, care=1)
-        alone.solution.rollback(mark)
-        if fits:
+        if (alone := self._admission.alone).preview(request):
             return None
         if (obstacle := proven_obstacle(self._problem, request)) or not self._prover.rules_out(request):
             return obstacle
         return obstacle_in(alone.solution, request, alone.insert)
-
-    @cached_property
-    def _alone(self) -> Inserter:
-        return Inserter(self.best.solution(), self.best.unit)
 
     def _restart(self, snapshot: Snapshot | None = None) -> None:
         """The search goes on from the best placement, or from another."""

@@ -17,6 +17,8 @@ from nfvpear.optimizer.solution import Solution, late_price
 from nfvpear.optimizer.topology import FAR, Array
 
 NEAREST, FIRST_LOOK = 32, 6
+APART = 2
+"""Hops. Among few N-PoPs it looks so much further, for one that is cheap for all the steps together."""
 MOST_HOSTS = 100
 """A function that runs on no more N-PoPs is looked for wherever it runs."""
 
@@ -31,6 +33,8 @@ class Bias(NamedTuple):
     """The weight of `Pools.consolidation`."""
     pools: Mapping[Pool, float] = MappingProxyType({})
     """Takes the place of the discount. At 0 a pool may grow for free, and at infinity not at all."""
+    extra: Sequence[Sequence[float]] = ()
+    """Added, by step and N-PoP."""
 
 
 class Nearby(NamedTuple):
@@ -50,10 +54,6 @@ class Candidates:
         )
         self.timed: set[Request] = set()
         """Chains whose delay bound has been in the way. Only for those are delays worth computing."""
-        self.scarcity: list[float] | None = None
-        """A price on each N-PoP's cpu, which keeps chains that have a choice away from where others have
-        none.
-        """
 
     def inherit(self, other: "Candidates") -> None:
         self._nearby, self.timed = other._nearby, other.timed
@@ -103,7 +103,11 @@ class Candidates:
                 row.extend(further)
 
         def dearest() -> float:
-            return max([min(map(add, row, detours), default=math.inf) for row in table])
+            alone = max([min(map(add, row, detours), default=math.inf) for row in table])
+            if len(self._problem.room) > NEAREST:
+                return alone
+            together = min(map(sum, zip(detours, *table, strict=True)), default=math.inf)
+            return min(alone + APART * unit, together)
 
         while seen < len(near.npops) and (
             dearest() > unit * near.detours[seen] + bias.noise / 4 or (thorough and seen < 8 * width)
@@ -145,8 +149,8 @@ class Candidates:
                         row[j] *= factor
             elif bias.discount != 1:
                 row = [price * bias.discount for price in row]
-            if scarcity := self.scarcity:
-                row = [price + scarcity[npop] * step.cpu for price, npop in zip(row, npops, strict=True)]
+            if bias.extra:
+                row = [price + bias.extra[step.index][npop] for price, npop in zip(row, npops, strict=True)]
             if step.old_npop in npops:
                 gain = max(0, costs.kept_hop - costs.hop) * len(variant.links[step.index].old)
                 row[npops.index(step.old_npop)] -= (
