@@ -28,6 +28,8 @@ class _Drain:
     forked: list[Rule]
     """The version that `forks` were made for."""
     forks: tuple[Rule, ...] = ()
+    mark: int | None = None
+    """What the switches note of new connections. It outlives a change of the new route."""
 
 
 def _rules_of(chain: str, rules: RuleSet) -> list[Rule]:
@@ -48,17 +50,21 @@ class ConnectionDrains:
     def is_possible(self, chain: str, running: Deployment) -> bool:
         return self.seconds > 0 and can_drain(_rules_of(chain, running.rules))
 
+    def is_undone_by(self, move: Move) -> bool:
+        """Then the old connections are back with their state, and the new ones get no time."""
+        return bool((drain := self._drains.get(move.chain)) and move.target in drain.instances)
+
     def begin(self, moves: Iterable[Move], old: Deployment) -> None:
-        earlier, placement = self._drains, old.state.placement
-        self._drains = dict(earlier)
-        for chain, _, target in moves:
-            if chain in earlier and target in earlier[chain].instances:
-                # The move is being undone, and the old connections are back with their state.
-                self._drains.pop(chain, None)
+        drains, placement = dict(self._drains), old.state.placement
+        for move in moves:
+            chain = move.chain
+            if self.is_undone_by(move):
+                drains.pop(chain, None)
             elif self.is_possible(chain, old):
                 instances = [placement.instance_named[key] for key in instances_of(placement.route_of[chain])]
                 ends_at = time.monotonic() + self.seconds
-                self._drains[chain] = _Drain(ends_at, old, _rules_of(chain, old.rules), instances, [])
+                drains[chain] = _Drain(ends_at, old, _rules_of(chain, old.rules), instances, [])
+        self._drains = drains
 
     def end_due(self, runs: Callable[[Instance], bool]) -> list[str]:
         """Returns the chains whose time is up, or whose old route has lost an instance."""
@@ -81,8 +87,8 @@ class ConnectionDrains:
                 continue
             if new != drain.forked:
                 seconds = math.ceil(self.seconds) + LEARNED_MARGIN_S
-                drain.forks = numbering.bundle(partial(fork_rules, drain.old_rules, new, seconds)).rules
-                drain.forked = new
+                bundle = numbering.bundle(partial(fork_rules, drain.old_rules, new, seconds, drain.mark))
+                drain.forked, drain.forks, drain.mark = new, bundle.rules, drain.mark or bundle.number
             added += [*drain.forks, *(rule for rule in drain.old_rules if rule.role == Role.TRANSIT)]
         kept = (r for r in wanted.rules.rules if r.role != Role.INGRESS or r.chain not in self._drains)
         return replace(wanted.rules, rules=(*kept, *added))

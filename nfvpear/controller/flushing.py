@@ -1,7 +1,7 @@
 """Waits until the links and instances of old routes have passed on what they hold."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 from nfvpear.controller.delivery.hops import in_port
 from nfvpear.controller.network import Deployment
@@ -11,7 +11,7 @@ from nfvpear.network.openflow.links import LinkMonitor
 from nfvpear.network.steering.work import Stale
 from nfvpear.platform.driver import Measurement
 
-LOOK_EVERY_S = 0.05
+FIRST_PAUSE_S, LONGEST_PAUSE_S = 0.002, 0.05
 MOST_REMEMBERED = 8
 
 
@@ -33,7 +33,10 @@ class Flusher:
     def forget_old(self) -> None:
         del self._deployments[:-1]
 
-    def __call__(self, stale: list[Stale], should_stop: Callable[[], bool]) -> None:
+    def __call__(
+        self, stale: list[Stale], should_stop: Callable[[], bool], holding: Collection[Instance] = ()
+    ) -> None:
+        """It doesn't wait for instances that are `holding` packets back."""
         ports, instances, unknown = set(), set(), {cookie for _, cookie in stale}
         for deployment in self._deployments:
             placement, known = deployment.state.placement, deployment.rules.by_cookie
@@ -52,10 +55,13 @@ class Flusher:
         if self._links:
             self._links.flush(self._links.ports if unknown else ports, should_stop)
         failed = self._deployments[-1].state.outages.npops if self._deployments else ()
-        self._flush_instances({each for each in instances if each.npop not in failed}, should_stop)
+        skipped = {each.id for each in holding}
+        awaited = {each for each in instances if each.npop not in failed and each.id not in skipped}
+        self._flush_instances(awaited, should_stop)
 
     def _flush_instances(self, instances: set[Instance], should_stop: Callable[[], bool]) -> None:
         first: dict[str, Measurement] = {}
+        pause_s = FIRST_PAUSE_S
         while instances := {each for each in instances if self._answers(each.npop)}:
             statuses = self._measure(Placement(instances=tuple(instances), chains=()))
             for key, status in statuses.items():
@@ -64,7 +70,8 @@ class Flusher:
             instances = {each for each in instances if _holds(first.get(each.id), statuses.get(each.id))}
             if not instances or should_stop():
                 return
-            time.sleep(LOOK_EVERY_S)
+            time.sleep(pause_s)
+            pause_s = min(LONGEST_PAUSE_S, 2 * pause_s)
 
 
 def _holds(first: Measurement | None, now: Measurement | None) -> bool:

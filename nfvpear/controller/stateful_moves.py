@@ -36,6 +36,7 @@ class StatefulMoves:
     ) -> None:
         self._fleet, self._flusher, self.drains, self._has_click = fleet, flusher, drains, has_click
         self._serving = stored
+        self._holding: set[Instance] = set()
         self._stateful = {f.name for f in scenario.functions if builtins.is_stateful(f)}
         self._nats = {f.name for f in scenario.functions if builtins.rewrites(f) == "source"}
         self._delay_ms = {frozenset(link.between): link.delay_ms for link in scenario.links}
@@ -43,7 +44,8 @@ class StatefulMoves:
     def fate(self, move: Move) -> Change:
         if self._transfers(move):
             return transfer(move)
-        return reset(move, self.drains.seconds if self._drains(move) else 0)
+        has_time = self._drains(move) and not self.drains.is_undone_by(move)
+        return reset(move, self.drains.seconds if has_time else 0)
 
     @contextlib.contextmanager
     def during(self, wanted: Deployment, started: Collection[str], insists: bool) -> Iterator["RouteChange"]:
@@ -52,7 +54,9 @@ class StatefulMoves:
         found = moves(old.state.placement, wanted.state.placement, self._stateful)
         transferred = [move for move in found if self._transfers(move)]
         touched = {*started, *(move.target.id for move in transferred)}
-        copying = StateTransfer(self._fleet, transferred, self._siblings(wanted, touched), insists)
+        copying = StateTransfer(
+            self._fleet, transferred, self._siblings(wanted, touched), insists, self._holding
+        )
         copying.copy_bulk()
         self.drains.begin([move for move in found if move not in transferred and self._drains(move)], old)
 
@@ -61,11 +65,7 @@ class StatefulMoves:
             if transferred:
                 self._flush(old, {move.chain for move in transferred}, stale)
 
-        try:
-            yield RouteChange(copying, transferred, flush)
-        except BaseException:
-            copying.abandon()
-            raise
+        yield RouteChange(copying, transferred, flush)
 
     def _transfers(self, move: Move) -> bool:
         source, target = self._fleet.status(move.source), self._fleet.status(move.target)
@@ -99,7 +99,7 @@ class StatefulMoves:
         delay_s = max(sum(self._delay_ms.get(frozenset(arc), 0) for arc in own) for own in arcs) / 1000
         time.sleep(CACHE_LAG_S + min(delay_s, LONGEST_FLUSH_S))
         deadline = time.monotonic() + LONGEST_FLUSH_S
-        self._flusher(stale, lambda: time.monotonic() > deadline)
+        self._flusher(stale, lambda: time.monotonic() > deadline, self._holding)
 
 
 class RouteChange:

@@ -88,7 +88,7 @@ class AgentLink:
         """The request that was sent last, and when."""
 
     def ask(self, verb: str, answer_within_s: float = ANSWER_TIMEOUT_S, **arguments: Any) -> Any:
-        """If the answer is late, asking the same again goes on waiting for it."""
+        """If the answer is late, asking the same again soon goes on waiting for it."""
         request = {"verb": verb, "npop": self._npop, "trunk": self._trunk, **arguments}
         line = json.dumps(request).encode() + b"\n"
         with self._lock:
@@ -118,16 +118,21 @@ class AgentLink:
 
     def _ask_on_kept_connection(self, line: bytes, timeout_s: float) -> Any:
         """None when there is none, or it has died unnoticed. Every request is safe to repeat."""
-        if not self._transport or (self._unanswered and self._unanswered[0] != line):
+        if not self._transport:
             return None
         try:
+            if self._unanswered and (self._unanswered[0] != line or not self._is_awaited()):
+                self._exchange(self._unanswered[0], timeout_s)  # Nobody wants that answer any more.
             return self._exchange(line, timeout_s)
         except TimeoutError:
-            if self._unanswered and time.monotonic() - self._unanswered[1] < self._backoff.timeout_s:
+            if self._is_awaited():
                 raise _Late from None
             raise
         except (OSError, EOFError, ValueError, paramiko.SSHException):
             return None
+
+    def _is_awaited(self) -> bool:
+        return bool(self._unanswered and time.monotonic() - self._unanswered[1] < self._backoff.timeout_s)
 
     def _ask_on_new_connection(self, line: bytes, timeout_s: float) -> Any:
         self.close()

@@ -1,6 +1,6 @@
 """The control socket's commands for moving connections. They are this runner's own: Click has none.
 
-SAVE SECONDS           writes the flows that were used within that time to the file `state`
+SAVE SECONDS           writes the flows that were used within that time, or since the last SAVE, to `state`
 RESTORE                adds the flows in the file `state`
 HOLD SECONDS           packets of unknown flows wait that long, or until `HOLD 0`
 SHARE INDEX COUNT      new flows get only every COUNT-th port of a range, from the INDEX-th on
@@ -28,7 +28,7 @@ class Mover:
     def __init__(self, elements: Iterable[Element], scheduler: Scheduler) -> None:
         self._rewriters = [each for each in elements if isinstance(each, Rewriter)]
         self._scheduler, self._hold_until = scheduler, 0.0
-        self._is_holding = False
+        self._is_holding, self._saved_at = False, time.monotonic()
         self.commands: Commands = {
             "SAVE": self.save,
             "RESTORE": self.restore,
@@ -37,8 +37,11 @@ class Mover:
         }
 
     def save(self, within_s: str) -> Iterator[None]:
+        # This request may have taken longer to arrive than the last.
+        now = time.monotonic()
+        since, self._saved_at = min(now - float(within_s), self._saved_at), now
         with STATE_FILE.open("wb") as file:
-            for section in transfer.saved(self._rewriters, float(within_s)):
+            for section in transfer.saved(self._rewriters, since):
                 file.write(section)
                 yield None
 

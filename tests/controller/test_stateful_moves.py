@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import pytest
 from support.fake_platform import FakePlatform
 from support.scenarios import chain, npops
 
@@ -14,7 +15,8 @@ FREE = {"alpha": 0, "beta": 0, "gamma": 0}
 
 
 class MovingPlatform(FakePlatform):
-    fails_finally = False
+    fails_finally = refuses_last_state = False
+    size = 1
 
     def enable(self, npop, key):
         self.instances[key] = replace(super().enable(npop, key), engine="nfvpear-runner", moves_state=True)
@@ -24,9 +26,12 @@ class MovingPlatform(FakePlatform):
         if is_final and self.fails_finally:
             raise PlatformError("the disk is full")
         self.journal.append(f"save {key}" + " finally" * is_final)
-        return key.encode()
+        return (key + " finally" * is_final).encode().ljust(self.size)
 
     def restore_state(self, npop, key, restoring):
+        if restoring.states and restoring.hold_s == 0 and self.refuses_last_state:
+            raise PlatformError("it is refused")
+        self.journal += [f"give {key} {state.decode().strip()}" for state in restoring.states]
         if restoring.hold_s is not None:
             self.journal.append(f"{'hold' if restoring.hold_s else 'release'} {key}")
 
@@ -60,7 +65,33 @@ def test_a_failed_transfer_is_undone(start):
     answer = rig.http.post("/v1/npops/p1/drain")
     assert (answer.status_code, "the disk is full" in answer.text) == (503, True)
     assert (rig.layout(), rig.switches.cookies(), list(rig.platform.instances)) == (*before, ["nat-1"])
-    assert "release nat-1" in rig.platform.journal
+    journal = rig.platform.journal
+    # Without their state, the packets that wait there would get other ports.
+    assert journal.index("release nat-1") < journal.index("release nat-2") < journal.index("remove nat-2")
+
+
+def test_an_instance_that_refuses_state_still_lets_its_packets_go(start):
+    rig = start(MovingPlatform(), npops=npops(2), functions=NAT, chains=[WEB])
+    rig.platform.refuses_last_state = True
+    assert rig.http.post("/v1/npops/p1/drain").status_code == 503
+    assert {"release nat-1", "release nat-2"} <= set(rig.platform.journal)
+
+
+@pytest.mark.parametrize(("size", "rounds"), [(1, 1), (500_000, 2)])
+def test_copying_is_repeated_only_while_that_shrinks_what_is_left(start, size, rounds):
+    rig = start(MovingPlatform(), npops=npops(2), functions=NAT, chains=[WEB])
+    rig.platform.size = size
+    assert rig.http.post("/v1/npops/p1/drain").ok
+    assert rig.platform.journal.count("save nat-1") == rounds
+
+
+def test_another_instance_of_a_nat_learns_the_last_ports_of_one_that_moves(start):
+    web, other = WEB | {"pin": {"npops": ["p1"]}}, chain("other", through=["nat"], pin={"npops": ["p3"]})
+    rig = start(MovingPlatform(), npops=npops(3), functions=NAT, chains=[web, other])
+    homes = {instance["npop"]: instance["id"] for instance in rig.layout()[0]}
+    assert rig.http.put("/v1/chains/web", json=WEB | {"pin": {"npops": ["p2"]}}).ok
+    journal = rig.platform.journal
+    assert journal.index("release nat-3") < journal.index(f"give {homes['p3']} {homes['p1']} finally")
 
 
 def test_a_dry_run_says_what_will_be_reset_and_changes_nothing(start):
@@ -72,6 +103,18 @@ def test_a_dry_run_says_what_will_be_reset_and_changes_nothing(start):
         (reset,) = (change for change in answer.json()["changes"] if change["action"] == "reset")
         assert (reset["subject"], reset["detail"].endswith("are reset after 45 s")) == ("web", True)
     assert rig.layout() == before
+
+
+def test_a_move_back_during_a_drain_promises_no_time(start):
+    web, other = (each | {"pin": {"npops": ["p1"]}} for each in (WEB, chain("other", through=["nat"])))
+    rig = start(npops=npops(2), functions=NAT, chains=[web, other], control={"connection_drain_s": 600})
+    assert rig.http.put("/v1/chains/web", json=WEB | {"pin": {"npops": ["p2"]}}).ok
+    assert rig.http.put("/v1/chains/web", json=web).ok
+    (reset,) = (change for change in rig.events("update")[-1]["changes"] if change["action"] == "reset")
+    assert (reset["detail"], list(rig.platform.instances)) == (
+        "its connections are reset: their state is in nat-2",
+        ["nat-1"],
+    )
 
 
 def test_old_connections_keep_their_instance_through_other_changes_until_it_dies(start):

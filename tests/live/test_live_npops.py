@@ -227,6 +227,13 @@ def test_an_npop_that_answers_late_is_not_logged_in_to_again(lab, monkeypatch):
         with Faults(lab).frozen("p1"), pytest.raises(PlatformError, match="does not answer"):
             platform.watch("p1", 0, 0.1)
         assert (platform.watch("p1", 0, 30), len(logins)) == (report, 1)
+        with Faults(lab).frozen("p1"), pytest.raises(PlatformError, match="does not answer"):
+            platform.watch("p1", 0, 0.1)
+        # Another question gets its own answer.
+        assert (platform._link("p1", watching=True).ask("has_click") in (True, False), len(logins)) == (
+            True,
+            1,
+        )
 
 
 def _lists(platform, npop):

@@ -2,6 +2,7 @@
 
 import socket
 import struct
+import time
 
 import pytest
 
@@ -43,7 +44,7 @@ class Nat:
         return self.push(1, SERVER, 80, OUTSIDE, port)
 
     def save(self, within_s=float("inf")):
-        return b"".join(transfer.saved([self.element], within_s))
+        return b"".join(transfer.saved([self.element], time.monotonic() - within_s))
 
     def restore(self, data):
         list(transfer.restored([self.element], data))
@@ -64,6 +65,17 @@ def test_only_recent_flows_are_in_a_later_round():
     fresh = old.open(2)
     new.restore(old.save(50))
     assert (new.reply(stale), new.reply(fresh)) == ([], [(80, 2)])
+
+
+def test_a_late_request_misses_no_flow_since_the_last(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    old, new = Nat(), Nat()
+    copied = old.open(1)
+    list(old.mover.save("inf"))
+    fresh = old.open(2)
+    list(old.mover.save("0"))
+    list(new.mover.restore())
+    assert (new.reply(copied), new.reply(fresh)) == ([], [(80, 2)])
 
 
 def test_a_copy_does_not_replace_a_flow_that_was_used_since():

@@ -35,8 +35,14 @@ def can_drain(rules: Sequence[Rule]) -> bool:
     return is_routed and forks <= 2**_FORK_BITS and not any(rule.role == Role.REENTRY for rule in rules)
 
 
-def fork_rules(old: Sequence[Rule], new: Sequence[Rule], seconds: int, number: int) -> list[Rule]:
-    """They take the slots of the new version's ingress rules. `number` is their own bundle's."""
+def fork_rules(
+    old: Sequence[Rule], new: Sequence[Rule], seconds: int, mark: int | None, number: int
+) -> list[Rule]:
+    """They take the slots of the new version's ingress rules.
+
+    `number` is their own bundle's. Switches note new connections with it, unless they have a `mark` already.
+    """
+    mark = mark or number
     before = {(r.switch, r.table, r.match): r.actions for r in old if r.role == Role.INGRESS}
     ingress = [rule for rule in new if rule.role == Role.INGRESS]
     rules = []
@@ -46,10 +52,10 @@ def fork_rules(old: Sequence[Rule], new: Sequence[Rule], seconds: int, number: i
         rules.append(replace(rule, actions=(*ask, Resubmit(Table.FORK))))
         old_actions = before.get((rule.switch, rule.table, rule.match), rule.actions)
         rules.append(_rule(rule.switch, Table.FORK, 1, (("fork", fork),), old_actions, rule.match))
-        chosen: Fields = (("fork", fork), ("is_new", number))
+        chosen: Fields = (("fork", fork), ("is_new", mark))
         rules.append(_rule(rule.switch, Table.FORK, 2, chosen, rule.actions, rule.match))
     for switch in sorted({rule.switch for rule in ingress}):
-        rules += _learning_rules(switch, number_of(new[0].cookie), seconds, number)
+        rules += _learning_rules(switch, number_of(new[0].cookie), seconds, mark, number)
     return rules
 
 
@@ -61,20 +67,21 @@ def _rule(
     return Rule(switch, Role.PIPELINE, priority, (*needs, *match), actions, table=table)
 
 
-def _learning_rules(switch: str, version: int, seconds: int, number: int) -> Iterator[Rule]:
+def _learning_rules(switch: str, version: int, seconds: int, mark: int, number: int) -> Iterator[Rule]:
     ours = ("fork", (number << _FORK_BITS, 2**32 - 2**_FORK_BITS))
-    with_vlan = tuple(mac[:12] + "10:00" for mac in (tag(version, 0), _NUMBER_MASK))
+    own_tag = tag(version, 0)
+    with_vlan = own_tag[:12] + "10:00", _NUMBER_MASK[:12] + "10:00"
     for family in FAMILIES.values():
         tcp: Fields = (*family.match, ("ip_proto", _TCP), NOT_LATER)
         opens: Fields = (*tcp, ours, ("tcp_flags", (_SYN, _SYN | _ACK)))
-        yield _rule(switch, Table.IS_NEW, LearnReverse.PRIORITY + 1, opens, (SetField("is_new", number),))
+        yield _rule(switch, Table.IS_NEW, LearnReverse.PRIORITY + 1, opens, (SetField("is_new", mark),))
         # Having read the ports, the switch caches its choice for this connection alone, not for later ones.
         read_ports = tuple(CopyField(f"tcp_{end}", "salt", 16) for end in ("src", "dst"))
         yield _rule(switch, Table.IS_NEW, LearnReverse.PRIORITY - 1, (*tcp, ours), read_ports)
         # Each packet for a host passes this table, while it still has its tag.
         syn: Fields = (*tcp, ("tcp_flags", (_SYN, _SYN)))
-        learn = LearnReverse(family.version, number, seconds)
-        tagged: Fields = (("eth_src", (tag(version, 0), _NUMBER_MASK)), *syn)
+        learn = LearnReverse(family.version, mark, seconds)
+        tagged: Fields = (("eth_src", (own_tag, _NUMBER_MASK)), *syn)
         yield _rule(switch, Table.RESTORE_VLAN, 2, tagged, (learn,))
-        tagged = (("eth_src", (with_vlan[0], with_vlan[1])), *syn)
+        tagged = (("eth_src", with_vlan), *syn)
         yield _rule(switch, Table.RESTORE_VLAN, 3, tagged, (learn, CopyField("eth_src", "vlan_tci", 16)))

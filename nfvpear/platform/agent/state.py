@@ -9,9 +9,10 @@ import json
 import shlex
 import struct
 import subprocess
+import threading
 import zlib
 from base64 import b64decode, b64encode
-from collections.abc import Container, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -24,16 +25,16 @@ PATIENCE_S, COMMAND_PATIENCE_S = 20, 4
 LARGEST_STATE = 6 << 20
 """More would not fit a request to the platform."""
 Parts = dict[str, bytes]
-_saved_entries: dict[Path, Container[bytes]] = {}
+LONGEST_MOVE_S = 120
+_changes: dict[Path, conntrack.Changes] = {}
 
 
 def save(instance: Instance, within_s: float | None, is_final: bool) -> str:
     _require_running(instance)
-    with instance.unthrottled():
-        if isinstance(instance, ProgramInstance):
-            parts = _save_program(instance, within_s is None, is_final)
-        else:
-            parts = _save_runner(instance, within_s)
+    if isinstance(instance, ProgramInstance):
+        parts = _save_program(instance, within_s, is_final)
+    else:
+        parts = _save_runner(instance, within_s)
     head = json.dumps({"format": FORMAT, "parts": {name: len(data) for name, data in parts.items()}})
     packed = zlib.compress(b"".join([head.encode(), b"\n", *parts.values()]), 1)
     if len(packed) > LARGEST_STATE:
@@ -46,11 +47,10 @@ def save(instance: Instance, within_s: float | None, is_final: bool) -> str:
 def restore(instance: Instance, request: dict[str, Any]) -> None:
     _require_running(instance)
     states = [_unpacked(text) for text in request["states"]]
-    with instance.unthrottled():
-        if isinstance(instance, ProgramInstance):
-            _restore_program(instance, states, request["hold_s"])
-        else:
-            _restore_runner(instance, states, request["hold_s"], request["share"])
+    if isinstance(instance, ProgramInstance):
+        _restore_program(instance, states, request["hold_s"])
+    else:
+        _restore_runner(instance, states, request["hold_s"], request["share"])
 
 
 def _save_runner(instance: Instance, within_s: float | None) -> Parts:
@@ -73,18 +73,31 @@ def _restore_runner(
         (instance.folder / "state").unlink(missing_ok=True)
 
 
-def _save_program(instance: ProgramInstance, is_first: bool, is_final: bool) -> Parts:
-    """The kernel doesn't say when an entry changed, so each is compared with what was saved before."""
-    entries = {conntrack.identity(entry): entry for entry in instance.in_namespace(conntrack.entries)}
-    before = () if is_first else _saved_entries.get(instance.folder, ())
-    _saved_entries[instance.folder] = entries.keys()
-    changed = (struct.pack("!H", len(entry)) + entry for key, entry in entries.items() if key not in before)
-    parts = {"conntrack": b"".join(changed)}
+def _save_program(instance: ProgramInstance, within_s: float | None, is_final: bool) -> Parts:
+    entries = instance.in_namespace(lambda: _connections(instance.folder, within_s))
+    parts = {"conntrack": b"".join([struct.pack("!H", len(entry)) + entry for entry in entries])}
     if is_final:
-        _saved_entries.pop(instance.folder)
+        _stop_listening(instance.folder)
         if command := instance.spec()["program"].get("save"):
             parts["program"] = _run(instance, command, b"")
     return parts
+
+
+def _connections(folder: Path, within_s: float | None) -> list[bytes]:
+    if within_s is not None and folder in _changes:
+        return _changes[folder].entries(within_s)
+    _stop_listening(folder)
+    _changes[folder] = conntrack.Changes()
+    # A move may be given up, and the listener would keep the namespace alive.
+    timer = threading.Timer(LONGEST_MOVE_S, _changes[folder].close)
+    timer.daemon = True
+    timer.start()
+    return conntrack.entries()
+
+
+def _stop_listening(folder: Path) -> None:
+    if changes := _changes.pop(folder, None):
+        changes.close()
 
 
 def _restore_program(instance: ProgramInstance, states: list[Parts], hold_s: float | None) -> None:
@@ -105,7 +118,7 @@ def _entries_in(data: bytes) -> Iterator[bytes]:
 
 def _run(instance: ProgramInstance, command: list[str], given: bytes) -> bytes:
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-    with instance.spawn(command, **pipes) as child:
+    with instance.unthrottled(), instance.spawn(command, **pipes) as child:
         try:
             output, said = child.communicate(given, COMMAND_PATIENCE_S)
         except subprocess.TimeoutExpired:
@@ -136,6 +149,8 @@ def _unpacked(text: str) -> Parts:
 
 
 def _command(instance: Instance, *commands: str) -> None:
-    for line in counters.ask(instance.folder, commands, PATIENCE_S).decode(errors="replace").splitlines():
+    with instance.unthrottled():
+        said = counters.ask(instance.folder, commands, PATIENCE_S)
+    for line in said.decode(errors="replace").splitlines():
         if line.startswith("5"):
             raise OSError(f"its state can't be moved: {line[4:]}")

@@ -31,9 +31,9 @@ class Flow:
         self, table: dict[FlowId, Mapping], old: FlowId, new: FlowId, output: int, reply_output: int
     ) -> Mapping:
         """Puts both directions into the table, and returns the forward one."""
-        back = reverse(new)
-        table[old] = mapping = Mapping(self, old, new, output, False)
-        table[back] = Mapping(self, back, reverse(old), reply_output, True)
+        back, ip_change, change = reverse(new), difference(old[:8], new[:8]), difference(old, new)
+        table[old] = mapping = Mapping(self, new, output, False, ip_change, change)
+        table[back] = Mapping(self, reverse(old), reply_output, True, -ip_change % 0xFFFF, -change % 0xFFFF)
         self.entries = [(table, old), (table, back)]
         return mapping
 
@@ -43,11 +43,12 @@ class Mapping:
 
     __slots__ = ("addresses", "flow", "ip_change", "is_reply", "output", "ports", "transport_change")
 
-    def __init__(self, flow: Flow, old: FlowId, new: FlowId, output: int, is_reply: bool) -> None:
+    def __init__(
+        self, flow: Flow, new: FlowId, output: int, is_reply: bool, ip_change: int, transport_change: int
+    ) -> None:
         self.flow, self.output, self.is_reply = flow, output, is_reply
         self.addresses, self.ports = new[:8], new[8:]
-        self.ip_change = difference(old[:8], new[:8])
-        self.transport_change = difference(old, new)
+        self.ip_change, self.transport_change = ip_change, transport_change
 
 
 class Flows:

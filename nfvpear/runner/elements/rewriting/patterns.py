@@ -56,10 +56,10 @@ class Pattern:
             if value:
                 self._fixed.append((field, value.to_bytes(2 if is_port else 4, "big")))
 
-    def may_give(self, new: FlowId) -> bool:
+    def may_give(self, addresses: bytes) -> bool:
         """Whether it writes those addresses. What it picks from a range may be any."""
         picked = self._varying if len(self._choices) > 1 else None
-        return all(new[at] == value for at, value in self._fixed if len(value) == 4 and at != picked)
+        return all(addresses[at] == value for at, value in self._fixed if len(value) == 4 and at != picked)
 
     def rewrite(self, flow_id: FlowId, replies: Container[FlowId]) -> FlowId | None:
         """None when replies to every choice would be taken for another flow's."""

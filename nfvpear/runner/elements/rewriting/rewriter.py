@@ -125,12 +125,14 @@ class Rewriter(Element):
     def tables(self) -> list[dict[FlowId, Mapping]]:
         return [self.table]
 
+    def would_give(self, addresses: bytes, *outputs: int) -> bool:
+        """Whether a new flow might get them."""
+        return any(route[1:] == outputs and route.pattern.may_give(addresses) for route in self.routes)
+
     def adopt(
         self, table: dict[FlowId, Mapping], flow: Flow, old: FlowId, new: FlowId, *outputs: int
     ) -> None:
-        """Takes another router's flow, unless it knows better, or would give no flow those addresses."""
-        if not any(route[1:] == outputs and route.pattern.may_give(new) for route in self.routes):
-            return
+        """Takes another router's flow, unless it knows better."""
         for rival in (table.get(old), table.get(reverse(new))):
             if rival and rival.flow.used >= flow.used:
                 return

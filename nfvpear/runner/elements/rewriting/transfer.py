@@ -8,6 +8,7 @@ from __future__ import annotations
 import struct
 import time
 from collections.abc import Iterator, Mapping
+from functools import cache
 
 from ...errors import ConfigError
 from .flows import Flow
@@ -25,23 +26,22 @@ def _label(rewriter: Rewriter) -> bytes:
     return f"{rewriter.node.class_name} {rewriter.node.name}".encode()
 
 
-def saved(rewriters: list[Rewriter], within_s: float) -> Iterator[bytes]:
-    """The flows that have had a packet within so many seconds."""
-    since = time.monotonic() - within_s
+def saved(rewriters: list[Rewriter], since: float) -> Iterator[bytes]:
+    """The flows that have had a packet since that time."""
     for rewriter in rewriters:
         label = _label(rewriter)
         for number, table in enumerate(rewriter.tables()):
-            keys = list(table)
-            for start in range(0, len(keys), 2 * _FLOWS_AT_A_TIME):
+            mappings = list(table.values())
+            for start in range(0, len(mappings), 2 * _FLOWS_AT_A_TIME):
+                some = mappings[start : start + 2 * _FLOWS_AT_A_TIME]
                 now, records = time.monotonic(), []
-                for key in keys[start : start + 2 * _FLOWS_AT_A_TIME]:
-                    mapping = table.get(key)
-                    if not mapping or mapping.is_reply or (flow := mapping.flow).used < since:
-                        continue
-                    reply = table.get(flow.entries[1][1])
-                    if reply and now - flow.used < max(flow.timeout, flow.guarantee):
-                        ends = key, mapping.addresses + mapping.ports, mapping.output, reply.output
-                        times = flow.timeout, flow.guarantee, now - flow.used
+                for mapping in [each for each in some if not each.is_reply and each.flow.used >= since]:
+                    flow = mapping.flow
+                    (_, old), (_, back) = flow.entries
+                    reply, idle_s = table.get(back), now - flow.used
+                    if reply and reply.flow is flow and (idle_s < flow.timeout or idle_s < flow.guarantee):
+                        ends = old, mapping.addresses + mapping.ports, mapping.output, reply.output
+                        times = flow.timeout, flow.guarantee, idle_s
                         records.append(_FLOW.pack(number, *ends, *times, flow.state, flow.note))
                 yield _SECTION.pack(FORMAT, len(label), len(records)) + label + b"".join(records)
 
@@ -61,9 +61,10 @@ def restored(rewriters: list[Rewriter], data: bytes) -> Iterator[None]:
         except struct.error:
             raise ConfigError("the state is cut short") from None
         if rewriter:
-            tables = rewriter.tables()
+            tables, would_give = rewriter.tables(), cache(rewriter.would_give)
             for number, old, new, output, reply_output, timeout, guarantee, idle_s, state, note in records:
-                flow = Flow(timeout, guarantee)
-                flow.used, flow.state, flow.note = began - idle_s, state, note
-                rewriter.adopt(tables[number], flow, old, new, output, reply_output)
+                if would_give(new[:8], output, reply_output):
+                    flow = Flow(timeout, guarantee)
+                    flow.used, flow.state, flow.note = began - idle_s, state, note
+                    rewriter.adopt(tables[number], flow, old, new, output, reply_output)
         yield None
