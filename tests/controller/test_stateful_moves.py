@@ -6,6 +6,7 @@ import pytest
 from support.fake_platform import FakePlatform
 from support.scenarios import chain, npops
 
+from nfvpear.controller.flushing import Flusher
 from nfvpear.lab.lab import wait_for
 from nfvpear.platform.driver import PlatformError
 
@@ -94,6 +95,19 @@ def test_another_instance_of_a_nat_learns_the_last_ports_of_one_that_moves(start
     assert journal.index("release nat-3") < journal.index(f"give {homes['p3']} {homes['p1']} finally")
 
 
+def test_no_route_waits_for_an_instance_that_is_holding_packets_back(start):
+    deployment = start(npops=npops(2), functions=NAT, chains=[WEB]).loop._reconciler.current
+    asked = []
+    flusher = Flusher(None, lambda placement: asked.append(placement.instances) or {}, lambda _: True)
+    flusher.note(deployment)
+    stale = [(rule.switch, rule.cookie) for rule in deployment.rules.rules]
+    instances = deployment.state.placement.instances
+    flusher(stale, lambda: False, instances)
+    assert asked == []
+    flusher(stale, lambda: False)
+    assert asked == [instances]
+
+
 def test_a_dry_run_says_what_will_be_reset_and_changes_nothing(start):
     rig = start(npops=npops(2), functions=NAT, chains=[WEB], control={"connection_drain_s": 45})
     before, elsewhere = rig.layout(), WEB | {"pin": {"npops": ["p2"]}}
@@ -103,6 +117,13 @@ def test_a_dry_run_says_what_will_be_reset_and_changes_nothing(start):
         (reset,) = (change for change in answer.json()["changes"] if change["action"] == "reset")
         assert (reset["subject"], reset["detail"].endswith("are reset after 45 s")) == ("web", True)
     assert rig.layout() == before
+
+
+def test_old_connections_lose_their_instance_when_the_time_is_up(start):
+    rig = start(npops=npops(2), functions=NAT, chains=[WEB], control={"connection_drain_s": 0.1})
+    assert rig.http.put("/v1/chains/web", json=WEB | {"pin": {"npops": ["p2"]}}).ok
+    wait_for("the end", lambda: rig.events("finish"))
+    assert list(rig.platform.instances) == ["nat-2"]
 
 
 def test_a_move_back_during_a_drain_promises_no_time(start):

@@ -8,7 +8,7 @@ from contextlib import closing
 
 import pytest
 
-from nfvpear.platform.agent import conntrack, holding, kernel
+from nfvpear.platform.agent import conntrack, holding, kernel, state
 
 pytestmark = pytest.mark.live
 LOCAL = {socket.AF_INET: ("ip", "127.0.0.1", "127.0.0.2"), socket.AF_INET6: ("ip6", "::1", "fd00::2")}
@@ -90,7 +90,7 @@ def test_an_early_copy_does_not_cut_a_connections_time_short():
     def work():
         early = with_timeout(sent(1000), 2)
         answered = sent(9, to=1000)
-        conntrack.add(early)
+        conntrack.add(early + with_timeout(answered, 2))
         return conntrack.entries(), answered
 
     (entry,), answered = apart(work)
@@ -113,6 +113,30 @@ def test_only_connections_that_begin_or_change_are_read_again():
         return [*found, len(changes.entries(0))]
 
     assert apart(work) == [0, 2, 2, 5]
+
+
+def test_a_connection_that_was_copied_can_come_back_after_a_time_elsewhere(tmp_path):
+    """As when the controller dies halfway. While it is not tracked, it is as if elsewhere."""
+    strict = "table ip t { chain o { type filter hook output priority 0; ct state invalid drop; }; }"
+    away = "table ip away { chain o { type filter hook output priority raw; notrack; }; }"
+
+    def work():
+        with (
+            socket.create_server(("127.0.0.1", 9)) as server,
+            socket.create_connection(("127.0.0.1", 9), 10) as client,
+            server.accept()[0] as accepted,
+        ):
+            accepted.settimeout(10)
+            assert len(state._connections(tmp_path, None)) == 1
+            state._stop_listening(tmp_path)
+            for rules in (away, "delete table ip away"):
+                subprocess.run(["nft", rules], check=True)
+                client.sendall(b"?")
+                accepted.sendall(accepted.recv(1))
+                echo = client.recv(1)
+            return echo
+
+    assert apart(work, f"nft '{strict}'") == b"?"
 
 
 def test_held_frames_all_come_out_in_order_and_not_in_one_burst():

@@ -1,6 +1,8 @@
 """Connections through stateful functions outlive moves."""
 
+import os
 import shutil
+import signal
 
 import pytest
 from support.live import STEADY, ring
@@ -11,7 +13,7 @@ from nfvpear.lab.lab import Lab, wait_for
 
 pytestmark = pytest.mark.live
 needs_runner = pytest.mark.skipif(bool(shutil.which("click")), reason="real Click's state can't move")
-VIRTUAL, DRAIN_S = "192.0.2.80", 8
+VIRTUAL, DRAIN_S = "192.0.2.80", 600
 GUARD = """table inet guard { chain forward { type filter hook forward priority 0; policy drop
     ct state established accept; iifname eth0 tcp flags & (syn | ack) == syn accept; }
     chain out { type nat hook postrouting priority 100; oifname eth1 snat ip to 10.0.0.99 random; }; }"""
@@ -49,6 +51,7 @@ def shared_lab():
             {"name": "kernel", **KERNEL_NAT},
             {"name": "guard", "mode": "routed", "setup": ["nft", FILTER], "sizes": sizes},
             {"name": "opaque", **WIRE},
+            {"name": "forward", "sizes": sizes},
             {"name": "saving", **WIRE, "save": ["cat", "known"], "restore": ["sh", "-c", "cat >>known"]},
             {
                 "name": "failing",
@@ -86,12 +89,7 @@ def test_a_nat_and_a_balancer_move_with_their_connections(lab):
     connections = Connections(lab, "h1", VIRTUAL, 40, new_per_s=20)
     actions = move(lab) + move(lab)
     tally = connections.stop()
-    assert (tally.broken, tally.opened > 40, "transfer" in actions, "reset" in actions) == (
-        0,
-        True,
-        True,
-        False,
-    )
+    assert (tally.broken, tally.opened > 40, {"transfer", "reset"} & {*actions}) == (0, True, {"transfer"})
 
 
 @needs_runner
@@ -149,13 +147,19 @@ def test_a_failure_halfway_leaves_the_old_instance_serving(lab):
 
 
 def test_where_state_cannot_move_old_connections_finish_on_the_old_instance(lab):
-    web = chain(through=["opaque"], symmetric=True)
-    lab.call("POST", "/v1/chains", web | {"pin": {"npops": ["p1"]}})
+    def pinned(*npops):
+        return chain(through=["opaque", "forward"], symmetric=True, pin={"npops": npops})
+
+    lab.call("POST", "/v1/chains", pinned("p1", "p1"))
     old = Connections(lab, "h1", lab.address("h3"), 5)
-    lab.call("PUT", "/v1/chains/web", web | {"pin": {"npops": ["p2"]}})
+    (pid,) = (each["pid"] for each in lab.measured_instances() if each["function"] == "opaque")
+    lab.call("PUT", "/v1/chains/web", pinned("p2", "p1"))
     assert f"are reset after {DRAIN_S} s" in str(lab.events("update")[-1]["changes"])
     new = Connections(lab, "h1", lab.address("h3"), 5)
+    # The new route may change meanwhile.
+    lab.call("PUT", "/v1/chains/web", pinned("p2", "p2"))
     assert old.stop().broken == 0
+    os.kill(pid, signal.SIGKILL)
     (event,) = wait_for("the end of the drain", lambda: lab.events("finish"))
-    assert ([change["action"] for change in event["changes"]], new.stop().broken) == (["stop"], 0)
-    assert lab.is_healthy()
+    assert ({change["action"] for change in event["changes"]}, new.stop().broken) == ({"stop"}, 0)
+    wait_for("a healthy controller", lab.is_healthy)

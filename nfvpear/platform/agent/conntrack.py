@@ -40,6 +40,11 @@ def enable_events() -> None:
     interfaces.tune({_EVENTS: 1})
 
 
+def accept_any_window() -> None:
+    """A connection that comes back after a time elsewhere has gone past the TCP window that was seen here."""
+    interfaces.tune({"netfilter/nf_conntrack_tcp_be_liberal": 1})
+
+
 class Changes:
     """Listens for connections that begin or change, since reading even a small table whole is slow."""
 
@@ -73,11 +78,13 @@ def add(found: Sequence[bytes]) -> None:
     keys, requests = [_key(entry) for entry in refused], []
     present = _look_up(keys)
     for entry, key in zip(refused, keys):
-        if key in present and _follows(_parts(entry), _parts(present[key])):
-            requests.append(_request(entry, is_new=False))
+        new, old = _parts(entry), _parts(present.get(key, b""))
+        if old and _follows(new, old):
+            if new[_TIMEOUT] >= old[_TIMEOUT] or _stage(new) != _stage(old):
+                requests.append(_request(entry, is_new=False))
             continue
         rivals = _look_up([key, _key(entry, _REPLY)]).values()
-        if all(_parts(rival)[_TIMEOUT] < _parts(entry)[_TIMEOUT] for rival in rivals):
+        if all(_parts(rival)[_TIMEOUT] < new[_TIMEOUT] for rival in rivals):
             requests += [netlink.message(_DELETE, 0, _key(rival)) for rival in rivals]
             requests.append(_request(entry, is_new=True))
     _write(requests)
@@ -86,6 +93,11 @@ def add(found: Sequence[bytes]) -> None:
 def _follows(new: dict[int, bytes], old: dict[int, bytes]) -> bool:
     """Whether it can be a later state of the same connection."""
     return new[_REPLY] == old[_REPLY] and not _status(old) & ~_status(new) & _HAS_PROGRESSED
+
+
+def _stage(parts: dict[int, bytes]) -> tuple[int, bytes]:
+    """With the first of its protocol's attributes, such as TCP's state."""
+    return _status(parts) & _HAS_PROGRESSED, parts.get(_PROTOCOL_STATE, b"")[8:16]
 
 
 def _status(parts: dict[int, bytes]) -> int:

@@ -87,6 +87,7 @@ def _connections(folder: Path, within_s: float | None) -> list[bytes]:
     if within_s is not None and folder in _changes:
         return _changes[folder].entries(within_s)
     _stop_listening(folder)
+    conntrack.accept_any_window()
     _changes[folder] = conntrack.Changes()
     # A move may be given up, and the listener would keep the namespace alive.
     timer = threading.Timer(LONGEST_MOVE_S, _changes[folder].close)
