@@ -21,7 +21,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
-from . import cgroups, datapath, holding, interfaces, kernel, logs, netlink, processes, sandbox
+from . import cgroups, conntrack, datapath, holding, interfaces, kernel, logs, netlink, processes, sandbox
 from .containers import Containers, find_engine
 from .errors import Refused
 from .instances import SETTLE_S, START_TIMEOUT_S, Instance
@@ -132,6 +132,7 @@ class ProgramInstance(Instance):
                 self._note(**self._recorded("holder"))
         finally:
             os.close(log)
+        self.in_namespace(conntrack.enable_events)
         # Only now, so that no packet passes a firewall that has no rules yet.
         datapath.connect(self.devices, self.ports, spec["macs"], program["mode"])
         return int(self._read("process.json")["pid"])
