@@ -19,7 +19,19 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
-from . import cgroups, datapath, holding, hooks, interfaces, kernel, logs, netlink, processes, sandbox
+from . import (
+    cgroups,
+    conntrack,
+    datapath,
+    holding,
+    hooks,
+    interfaces,
+    kernel,
+    logs,
+    netlink,
+    processes,
+    sandbox,
+)
 from .containers import Containers, find_engine
 from .errors import Refused
 from .instances import SETTLE_S, START_TIMEOUT_S, Instance
@@ -132,6 +144,7 @@ class ProgramInstance(Instance):
                     self._check_wiring()
         if program["mode"] == "routed" and not program["address"] and self.in_namespace(hooks.translates):
             self._note(doubt="has NAT rules; if they change addresses, give it `rewrites` and `address`")
+        self.in_namespace(conntrack.enable_events)
         # Only now, so that no packet passes a firewall that has no rules yet.
         datapath.connect(self.devices, self.ports, spec["macs"], program["mode"])
         return int(self._read("process.json")["pid"])
