@@ -21,6 +21,9 @@ else:
             return getattr(import_module(_MODULE_OF.get(name, "nfvpear._api")), name)
         raise AttributeError(f"module 'nfvpear' has no attribute {name!r}")
 
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})
+
 
 _aliases.install()
 _MODULE_OF = dict.fromkeys(("Client", "Unauthorized", "Unavailable", "Unreachable"), "nfvpear.api.client")

@@ -1,6 +1,6 @@
 """The public session: it checks what users hand it, for the optimiser's own."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Set
 from dataclasses import replace
 from typing import Any
 
@@ -9,9 +9,9 @@ from nfvpear.files.typed import build, build_chain
 from nfvpear.model.checker import check
 from nfvpear.model.fields import to_plain
 from nfvpear.model.placement import Placement, Rejection
-from nfvpear.model.scenario import Arc, Chain, Scenario
+from nfvpear.model.scenario import Arc, Chain, NPop, Scenario
 from nfvpear.optimizer.baselines.keeping import what_stays
-from nfvpear.optimizer.session import NOT_PLACED, OnlinePlacer
+from nfvpear.optimizer.session import NOT_PLACED, OnlinePlacer, State
 
 
 class Session:
@@ -38,14 +38,14 @@ class Session:
         objective = scenario.control.objective if objective is None else objective
         self._network, self._placer = scenario, OnlinePlacer(scenario, start, objective, previous=placement)
 
-    def add(self, chain: Mapping[str, Any] | Chain, npops: Sequence[str] | None = None) -> None:
+    def add(self, chain: Mapping[str, Any] | Chain, npops: Iterable[str | NPop] | None = None) -> None:
         """Places a chain, on the given N-PoP for each step if there are `npops`.
 
         Raises Conflict, with the reason, if it doesn't fit beside the others or a placed chain has its id.
         """
         if not (isinstance(chain, Chain) and self._network.chain_named.get(chain.id) is chain):
             chain = build_chain(to_plain(chain), self._network)
-        self._placer.add(chain, npops)
+        self._placer.add(chain, None if npops is None else _names(npops))
 
     def remove(self, chain_id: str) -> None:
         """Raises NotFound if there is no such chain."""
@@ -80,6 +80,13 @@ class Session:
         """By N-PoP, the cpu that the function's running instances could still carry."""
         return self._placer.spare_cpu(function)
 
+    def __getstate__(self) -> State:
+        """For `copy` and `pickle`. Even a shallow copy goes its own way."""
+        return self._placer.state()
+
+    def __setstate__(self, state: State) -> None:
+        self._network, self._placer = state[0], OnlinePlacer(*state)
+
 
 def placer_of(session: Session) -> OnlinePlacer:
     """For `nfvpear.gym`, which places a chain step by step."""
@@ -97,6 +104,12 @@ def as_placement(given: Placement | Mapping[str, Any]) -> Placement:
     if not isinstance(given, Placement | Mapping):
         raise InputError(f"expected a Placement, as solve returns it, or its dict, not {given!r:.60}")
     return given if isinstance(given, Placement) else build(Placement, given)
+
+
+def _names(npops: Iterable[str | NPop]) -> list[str]:
+    if isinstance(npops, str | Mapping | Set) or not isinstance(npops, Iterable):
+        raise InputError(f"npops: must list one N-PoP for each step, not {npops!r:.60}")
+    return [each.name if isinstance(each, NPop) else str(each) for each in npops]
 
 
 def _require_valid(scenario: Scenario, placement: Placement) -> None:

@@ -1,14 +1,19 @@
 """`nfvpear solve`: plans a scenario offline."""
 
 import argparse
+import ctypes
+import faulthandler
 import json
+import os
 import sys
-from contextlib import redirect_stdout
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, redirect_stdout
 from pathlib import Path
 
 from nfvpear import bundled
 from nfvpear.cli.output import check_output, write_output
 from nfvpear.errors import InputError
+from nfvpear.model.algorithm_names import is_own
 from nfvpear.optimizer.options import ALGORITHMS, OBJECTIVES, Options, Progress
 
 SOME_REJECTED = 3
@@ -48,7 +53,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--time-limit", metavar="S", type=float, default=defaults.time_limit, help="in seconds (%(default)s)"
     )
-    parser.add_argument("--seed", type=int, default=defaults.seed, help="for the search (%(default)s)")
+    parser.add_argument(
+        "--seed", type=int, default=defaults.seed, help="for all that is random (%(default)s)"
+    )
     parser.add_argument("--json", action="store_true", help="print the placement alone, as JSON")
     parser.add_argument("--plot", metavar="FILE", type=Path, help="also draw it, as .png, .svg or .pdf")
     parser.add_argument(
@@ -70,8 +77,9 @@ def run(args: argparse.Namespace) -> int:
     scenario = load_scenario(path := bundled.scenario_path(args.scenario))
     previous = None if args.previous is None else load_placement(args.previous)
     try:
-        # What a user's algorithm prints must not spoil the JSON.
-        with redirect_stdout(sys.stderr if args.json else sys.stdout):
+        with _printing_to_stderr() if args.json else nullcontext():
+            if is_own(options.algorithm):
+                _prepare_own(options)
             placement = optimize(scenario, previous, options)
     except InputError as error:
         if any(problem.field == "algorithm" for problem in error.problems):
@@ -95,6 +103,33 @@ def run(args: argparse.Namespace) -> int:
     else:
         print("\n".join(summary(scenario, placement, previous, options.objective)))
     return SOME_REJECTED if placement.rejected else 0
+
+
+@contextmanager
+def _printing_to_stderr() -> Iterator[None]:
+    """What a user's algorithm prints must not spoil the JSON, nor must its solver, which writes from C."""
+    sys.stdout.flush()
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        ctypes.CDLL(None).fflush(None)
+        os.dup2(kept, 1)
+        os.close(kept)
+
+
+def _prepare_own(options: Options) -> None:
+    from nfvpear.optimizer.algorithms import load
+    from nfvpear.research.batch.algorithms import seed_libraries
+
+    if not faulthandler.is_enabled():
+        # A crash in C then says where it was.
+        faulthandler.enable(2)
+    # Loading comes first, as it may import a library that is to be seeded.
+    load(options.algorithm)
+    seed_libraries(options.seed)
 
 
 def _check_outputs(args: argparse.Namespace) -> None:

@@ -6,7 +6,6 @@ import operator
 import os
 import random
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import fields
 from itertools import islice
 from numbers import Integral, Real
 from statistics import fmean
@@ -20,7 +19,6 @@ from nfvpear._session import Session, as_scenario, placer_of
 from nfvpear.errors import InputError, Problem
 from nfvpear.files.loading import load_scenario
 from nfvpear.gym.observation import Mask, Observation, Observer, act, observation_size
-from nfvpear.model.names import unknown
 from nfvpear.model.requests import Requests
 from nfvpear.model.scenario import Chain, Scenario
 from nfvpear.optimizer.stepwise import StepwiseChain
@@ -58,13 +56,11 @@ class PlacementEnv(gymnasium.Env[Observation, int]):
         self.scenario = (
             load_scenario(scenario) if isinstance(scenario, str | os.PathLike) else as_scenario(scenario)
         )
-        ranges = dict(requests or {})
+        ranges = {} if requests is None else requests
         if problems := list(_problems(self.scenario, reward, ranges, arrivals, arrival_rate, lifetime)):
             raise InputError(problems=problems)
-        self._requests, self._reward = (
-            Requests(**ranges),
-            REWARDS[reward] if isinstance(reward, str) else reward,
-        )
+        self._requests = Requests.from_dict(ranges, self.scenario, ("requests",))
+        self._reward = REWARDS[reward] if isinstance(reward, str) else reward
         self._count, self._rate, self._may_reject = arrivals, arrival_rate, may_reject
         sample = list(islice(self._requests.chains(self.scenario, random.Random(0)), SAMPLED))
         if not any(chain.through for chain in sample):
@@ -168,14 +164,14 @@ def _chains_that_fit(scenario: Scenario, sample: list[Chain]) -> float:
 
 
 def _problems(
-    scenario: Scenario, reward: object, ranges: Info, arrivals: object, rate: object, lifetime: object
+    scenario: Scenario, reward: object, ranges: object, arrivals: object, rate: object, lifetime: object
 ) -> Iterator[Problem]:
     if not scenario.npops:
         yield Problem(("scenario",), "has no N-PoP to choose")
     if not callable(reward) and reward not in list(REWARDS):
         yield Problem(("reward",), f"must be {', '.join(REWARDS)} or a function, not {reward!r:.60}")
-    for key in ranges:
-        yield from unknown(("requests",), str(key), [each.name for each in fields(Requests)], "key")
+    if not isinstance(ranges, Mapping):
+        yield Problem(("requests",), f"must be a dict of ranges, not {ranges!r:.60}")
     if not (isinstance(arrivals, Integral) and int(arrivals) > 0):
         yield Problem(("arrivals",), f"must be a whole number from 1 up, not {arrivals!r:.60}")
     if not (isinstance(rate, Real) and 0 < float(rate) < math.inf):

@@ -5,7 +5,6 @@ import ipaddress
 import re
 import sys
 from collections.abc import Mapping
-from importlib import import_module
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, PlainValidator, WithJsonSchema
@@ -181,8 +180,3 @@ def to_plain(value: Any) -> Any:
         items = ((field.name, getattr(value, field.name)) for field in dataclasses.fields(value))
         return {_KEY_IN_FILES.get(key, key): to_plain(item) for key, item in items if item is not None}
     return _whole(value)
-
-
-def readers() -> Any:
-    """For `from_dict`, the model's one call upward: a dict is to be read exactly as a file is."""
-    return import_module("nfvpear.files.typed")

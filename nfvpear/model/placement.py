@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any, Literal
 
 from nfvpear.model.chain import Chain, Pin
-from nfvpear.model.fields import FORMAT, InstanceId, Name, Number, Positive, Version, readers, to_plain
+from nfvpear.model.fields import FORMAT, InstanceId, Name, Number, Positive, Version, to_plain
 
 Path = tuple[Name, ...]
 """Switches in order. A path of one switch stays on it."""
@@ -117,8 +117,9 @@ class Placement:
     @staticmethod
     def from_dict(data: Mapping[str, Any]) -> "Placement":
         """Reads the placement format. Raises InputError, naming each bad field."""
-        placement: Placement = readers().build_placement(data)
-        return placement
+        from nfvpear.files.typed import build_placement
+
+        return build_placement(data)
 
     def to_dict(self) -> dict[str, Any]:
         """The placement format."""

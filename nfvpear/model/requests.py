@@ -2,12 +2,13 @@
 
 import math
 import random
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields
 from itertools import count
 from numbers import Real
+from typing import Any
 
-from nfvpear.errors import InputError, Problem
+from nfvpear.errors import InputError, Place, Problem
 from nfvpear.model.chain import MOST_STEPS
 from nfvpear.model.fields import LARGEST_NUMBER
 from nfvpear.model.names import unknown
@@ -30,6 +31,17 @@ class Requests:
     """Of each step."""
     max_delay_ms: Range | None = None
     """Without it, a request has no bound."""
+
+    @staticmethod
+    def from_dict(given: Mapping[str, Any], scenario: Scenario, place: Place = ()) -> "Requests":
+        """One number stands for a range, and one name for a list. Raises InputError."""
+        known = [each.name for each in fields(Requests)]
+        if problems := [p for key in given for p in unknown(place, str(key), known, "option of requests")]:
+            raise InputError(problems=problems)
+        requests = Requests(**{key: _as_tuple(key, value) for key, value in given.items()})
+        if problems := [Problem((*place, *p.place), p.cause) for p in requests.problems(scenario)]:
+            raise InputError(problems=problems)
+        return requests
 
     def problems(self, scenario: Scenario) -> Iterator[Problem]:
         for key in ("length", "bandwidth_mbps", "cpu", "max_delay_ms"):
@@ -71,6 +83,13 @@ class Requests:
 
     def _functions(self, scenario: Scenario) -> list[str]:
         return list(dict.fromkeys(scenario.function_named if self.functions is None else self.functions))
+
+
+def _as_tuple(key: str, value: Any) -> Any:
+    if key != "functions":
+        return (value, value) if isinstance(value, Real) else value
+    is_list = isinstance(value, Iterable) and not isinstance(value, str)
+    return None if value is None else tuple(map(str, value if is_list else [value]))
 
 
 def _span(values: Sequence[float]) -> Range | None:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from pydantic import Field
 
 from nfvpear.model.chain import Branch, Chain, Match, Pin, Step, Steps
-from nfvpear.model.fields import FORMAT, Name, Strict, Version, readers, to_plain
+from nfvpear.model.fields import FORMAT, Name, Strict, Version, to_plain
 from nfvpear.model.function import DelayPiece, Function, Size
 from nfvpear.model.network import Arc, Host, Link, NPop, Position, Resources, SshLogin
 from nfvpear.model.settings import Constraints, Control, Forecast, Prices, Weights
@@ -133,8 +133,9 @@ class Scenario(Strict):
     @staticmethod
     def from_dict(data: Mapping[str, Any]) -> "Scenario":
         """Reads the scenario format. Raises InputError, naming each bad field."""
-        scenario: Scenario = readers().build_scenario(data)
-        return scenario
+        from nfvpear.files.typed import build_scenario
+
+        return build_scenario(data)
 
     def to_dict(self) -> dict[str, Any]:
         """The scenario format."""

@@ -8,6 +8,7 @@ import traceback
 from collections.abc import Callable
 from functools import cache, partial, reduce
 from importlib import import_module, invalidate_caches
+from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -110,14 +111,36 @@ def _import(name: str) -> ModuleType:
 
 def _run_file(file: Path) -> ModuleType:
     """Once, and again whenever it has been edited."""
-    name, source = f"nfvpear_algorithm_{hashlib.sha256(bytes(file)).hexdigest()[:12]}", file.read_bytes()
+    (name, package), source = _names_for(file), file.read_bytes()
     if getattr(sys.modules.get(name), "__source__", None) != source:
         _search_last(str(file.parent))
         module = sys.modules[name] = ModuleType(name)
-        module.__file__ = str(file)
-        exec(compile(source, file, "exec", dont_inherit=True), vars(module))
+        module.__file__, module.__package__ = str(file), package
+        try:
+            exec(compile(source, file, "exec", dont_inherit=True), vars(module))
+        except BaseException:
+            sys.modules.pop(name, None)
+            raise
         vars(module)["__source__"] = source
     return sys.modules[name]
+
+
+@cache
+def _names_for(file: Path) -> tuple[str, str]:
+    """Of its module and its package. Only under its usual name can another process unpickle its functions."""
+    root = next((up for up in file.parents if not os.path.isfile(up / "__init__.py")), file.parent)
+    *package, _ = parts = file.relative_to(root).with_suffix("").parts
+    _search_last(str(root))
+    try:
+        spec = find_spec(parts[0]) if all(map(str.isidentifier, parts)) else None
+    except ValueError:
+        spec = None
+    top = root / parts[0] / "__init__.py" if package else file
+    is_found = bool(spec and spec.origin and Path(spec.origin).resolve() == top.resolve())
+    name = ".".join(parts)
+    if not is_found or name in sys.modules:
+        name = f"nfvpear_algorithm_{hashlib.sha256(bytes(file)).hexdigest()[:12]}"
+    return name, ".".join(package) if is_found else ""
 
 
 def _search_last(folder: str) -> None:

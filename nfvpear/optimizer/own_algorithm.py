@@ -26,6 +26,7 @@ from nfvpear.optimizer.algorithms import (
     name_of,
 )
 from nfvpear.optimizer.options import Options
+from nfvpear.optimizer.session import NOT_PLACED, refusals
 
 POLL_S, UNWINDING_S = 0.01, 0.1
 THREAD_NAME = "algorithm"
@@ -42,15 +43,20 @@ def run_own(
     """Raises AlgorithmError, with the cause, unless it gives a valid answer in time."""
     began, objective = perf_counter(), options.objective
     require_inputs(scenario, objective)
-    asked = scenario
-    if scenario.control.objective != objective:
-        # So that a Session in the algorithm steers by it.
-        asked = replace(scenario, control=replace(scenario.control, objective=objective))  # type: ignore[arg-type]
+    # A Session steers by this objective. Being copies, they share no lookup table with the checker.
+    asked = replace(scenario, control=replace(scenario.control, objective=objective))  # type: ignore[arg-type]
+    running = replace(previous) if previous and (previous.chains or previous.instances) else None
     more = {key: getattr(options, key) for key in keywords(algorithm)}
-    running = previous if previous and (previous.chains or previous.instances) else None
     name = f"algorithm {name_of(options.algorithm)}"
-    answer = _call(name, partial(algorithm, asked, running, options.time_limit, **more), options)
-    usage = Usage(scenario, _read(name, answer), previous)
+    context, reasons = contextvars.copy_context(), dict[str, str]()
+    context.run(refusals.set, reasons)
+    work = partial(context.run, algorithm, asked, running, options.time_limit, **more)
+    answer = _read(name, _call(name, work, options))
+    rejected = tuple(
+        replace(no, reason=reasons.get(no.id, no.reason)) if no.reason == NOT_PLACED else no
+        for no in answer.rejected
+    )
+    usage = Usage(scenario, replace(answer, rejected=rejected), previous)
     if faults := checker.faults(usage):
         rest = f"; and {len(faults) - MOST_FAULTS} more" if len(faults) > MOST_FAULTS else ""
         raise AlgorithmError(f"{name} gave an invalid placement: {'; '.join(faults[:MOST_FAULTS])}{rest}")
@@ -73,9 +79,7 @@ def _call(name: str, work: Callable[[], object], options: Options) -> object:
             if not call.done():
                 call.set_exception(error)
 
-    thread = threading.Thread(
-        target=contextvars.copy_context().run, args=[run], name=THREAD_NAME, daemon=True
-    )
+    thread = threading.Thread(target=run, name=THREAD_NAME, daemon=True)
     deadline = perf_counter() + options.overrun_at
     thread.start()
     try:

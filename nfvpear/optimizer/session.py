@@ -3,6 +3,7 @@
 import heapq
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextvars import ContextVar
 from dataclasses import replace
 
 from nfvpear.errors import Conflict, InputError, NfvpearError, NotFound
@@ -35,6 +36,9 @@ PEAK_POWER = 8
 CARE = 3
 """One insertion is all the search that a chain gets, so it is a thorough one."""
 MOST_SIZERS = 10_000
+State = tuple[Scenario, Placement, str, Collection[str], Placement]
+refusals: ContextVar[dict[str, str] | None] = ContextVar("refusals", default=None)
+"""For `solve`: why `add` last refused each chain. A refusal leaves the session itself as it was."""
 
 
 class _OnlineProblem(Problem):
@@ -120,6 +124,11 @@ class OnlinePlacer:
             )
         return self._placement
 
+    def state(self) -> State:
+        """The arguments that build a copy. The search's own views of its arrays can't be copied."""
+        settled = [name for name, index in self._problem.function_index.items() if index in self._settled]
+        return self.scenario, self.placement, self._objective, settled, self._start or NOTHING_PLACED
+
     def unchecked_placement(self) -> Placement:
         instances, routes = self._namer.named(self.solution.snapshot())
         waiting = [key for key in self._chains if key not in self._placed]
@@ -167,7 +176,10 @@ class OnlinePlacer:
             if npops is not None:
                 self._confine(request, self._npops(chain, npops))
             if request.obstacle or not self._search.inserter.insert(request, care=CARE):
-                raise Conflict(f"chain {chain.id} does not fit: {self._reason(request)}")
+                cause = self._reason(request)
+                if (noted := refusals.get()) is not None and self._chains.get(chain.id) == chain:
+                    noted[chain.id] = f"last tried on {', '.join(npops)}: {cause}" if npops else cause
+                raise Conflict(f"chain {chain.id} does not fit: {cause}")
         except BaseException:
             self.abandon(request)
             raise
@@ -313,13 +325,13 @@ class OnlinePlacer:
 
     def _npops(self, chain: Chain, names: Sequence[str]) -> list[int]:
         index, steps = self._problem.npop_index, len(chain.all_steps)
-        if not isinstance(names, list | tuple) or len(names) != steps:
+        if len(names) != steps:
             raise InputError(f"npops: must list one N-PoP for each step ({steps}), not {names!r:.60}")
         if problems := [
-            p for k, name in enumerate(names) for p in unknown(("npops", k), str(name), index, "N-PoP")
+            p for k, name in enumerate(names) for p in unknown(("npops", k), name, index, "N-PoP")
         ]:
             raise InputError(problems=problems)
-        return [index[str(name)] for name in names]
+        return [index[name] for name in names]
 
     def _reason(self, request: Request) -> str:
         obstacle = request.obstacle or proven_obstacle(self._problem, request)

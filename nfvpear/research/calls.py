@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -92,13 +92,7 @@ def _loaded(algorithms: Algorithms) -> list[Loaded]:
 
 
 def _requests(scenario: Scenario, ranges: Plain, wanted: float) -> Requests:
-    known = [each.name for each in fields(Requests)]
-    for key in ranges:
-        if key not in known:
-            raise InputError(f"{key}: is no argument; those for requests are {', '.join(known)}")
-        if not wanted:
-            raise InputError(f"{key}: it needs `requests`")
-    requests = Requests(**{k: (v, v) if isinstance(v, Real) else v for k, v in ranges.items()})  # type: ignore[arg-type]
-    if wanted and (problems := list(requests.problems(scenario))):
-        raise InputError(problems=problems)
+    requests = Requests.from_dict(ranges, scenario) if wanted or ranges else Requests()
+    if ranges and not wanted:
+        raise InputError(f"{next(iter(ranges))}: it needs `requests`")
     return requests

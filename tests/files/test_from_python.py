@@ -61,3 +61,9 @@ def test_the_graph_is_the_callers_own():
     assert graph["b"]["a"] == {"bandwidth_mbps": 10, "delay_ms": 2}
     graph.remove_edge("a", "b")
     assert networkx.shortest_path_length(scenario.graph(), "a", "b", weight="delay_ms") == 2
+
+
+def test_a_generators_file_is_not_taken_for_bad_yaml(tmp_path):
+    (file := tmp_path / "net.brite").write_text("Topology: ( 1 Nodes, 0 Edges )\n\nNodes: (1)\n0\t1\t1\n")
+    with pytest.raises(InputError, match=r"not recognised: it looks like BRITE.*`import` reads"):
+        load_scenario(file)

@@ -132,6 +132,8 @@ def test_a_policy_may_reject_only_when_that_is_asked_for():
         {"lifetime": "long"},
         {"requests": {"lenght": (1, 2)}},
         {"requests": {"length": (0, 0)}},
+        {"requests": {"functions": "fg"}},
+        {"requests": [1]},
     ],
 )
 def test_a_bad_option_is_named(options):
@@ -172,3 +174,8 @@ def test_the_manuals_example_places_every_chain(page):
     names = {}
     exec((IMPORT_ROOT / "docs" / page).read_text().split("```python")[1].split("```")[0], names)
     assert len(names["placement"].chains) == 3
+
+
+def test_one_value_stands_for_a_range_or_a_list():
+    arrivals = make(requests={"length": 2, "cpu": 1, "functions": "g"}).unwrapped.arrivals(0)
+    assert {tuple((s.function, s.cpu) for s in each.chain.through) for each in arrivals} == {(("g", 1),) * 2}

@@ -1,26 +1,32 @@
 """An algorithm of one's own, in `solve`."""
 
+import copy
 import json
+import pickle
 import subprocess
 import sys
 import threading
 import time
 from dataclasses import replace
 
+import numpy
 import pytest
 from support.diamond import chain, diamond, placed, route
 
 import nfvpear
+from nfvpear.cli.main import main
 from nfvpear.lab.lab import wait_for
 from nfvpear.model.algorithm_names import HEURISTICS
 from nfvpear.optimizer import algorithms
 from nfvpear.optimizer.own_algorithm import is_still_running
 
 SOURCE = """
+import ctypes
 import nfvpear
 
 def place(scenario, previous, time_limit):
     print("thinking")
+    ctypes.CDLL(None).puts(b"a solver's log")
     session = nfvpear.Session(scenario, previous, strict=False)
     for chain in session.unplaced:
         session.add(chain, ["C"])
@@ -223,3 +229,71 @@ def test_a_session_does_not_move_a_frozen_chain_that_has_outgrown_its_place():
     session = nfvpear.Session(diamond(chain(cpu=5, frozen=True)), placed(), strict=False)
     with pytest.raises(nfvpear.Conflict, match="frozen"):
         session.add(*session.unplaced)
+
+
+def test_a_chain_that_a_session_refused_is_rejected_with_the_reason():
+    causes = []
+
+    def mine(scenario, previous, time_limit):
+        session = nfvpear.Session(scenario)
+        for tried in (scenario.chains[0], chain(cpu=50)):
+            with pytest.raises(nfvpear.Conflict) as refusal:
+                session.add(tried, ["C"])
+            causes.append(str(refusal.value).removeprefix("chain x does not fit: "))
+        return session.placement
+
+    found = nfvpear.solve(diamond(chain(cpu=5), chain("y"), c={"cpu": 4}), algorithm=mine)
+    assert [no.reason for no in found.rejected] == [f"last tried on C: {causes[0]}", "it is not placed yet"]
+
+
+def test_npops_may_be_an_array_a_generator_or_the_scenarios_own():
+    scenario = diamond()
+    for picked in (numpy.array(["C"]), iter("C"), scenario.npops[1:]):
+        (session := nfvpear.Session(scenario)).add(*scenario.chains, picked)
+        assert npops(session.placement) == ["C"]
+    for bad in ("C", {"C"}, 1):
+        with pytest.raises(nfvpear.InputError, match="npops: must list"):
+            nfvpear.Session(scenario).add(*scenario.chains, bad)
+
+
+@pytest.mark.parametrize("copied", [copy.copy, copy.deepcopy, lambda s: pickle.loads(pickle.dumps(s))])
+@pytest.mark.parametrize("previous", [None, placed()])
+def test_a_copy_of_a_session_goes_its_own_way(copied, previous):
+    session = nfvpear.Session(diamond(chain("x"), chain("y"), chain("z")), previous, objective="cores")
+    session.add(session.unplaced[0], ["C"])
+    trial, before = copied(session), session.placement
+    assert (trial.scenario, trial.placement, trial.free_mbps) == (session.scenario, before, session.free_mbps)
+    trial.add(trial.unplaced[0], ["B"])
+    assert session.placement == before != trial.placement
+    session.add(session.unplaced[0], ["B"])
+    assert session.placement == trial.placement
+
+
+def test_what_it_does_to_the_scenario_does_not_reach_the_checker():
+    def mine(scenario, previous, time_limit):
+        scenario.chain_named.clear()
+        return DETOUR
+
+    assert npops(nfvpear.solve(scenario := diamond(), algorithm=mine)) == ["C"]
+    assert list(scenario.chain_named) == ["x"]
+
+
+def test_a_file_is_the_module_that_python_would_import(folder):
+    (package := folder / "their_lab").mkdir()
+    (package / "__init__.py").write_text("WHERE = 'B'")
+    (package / "method.py").write_text("from . import WHERE\n" + SOURCE.replace('"C"', "WHERE"))
+    assert npops(nfvpear.solve(diamond(), algorithm="their_lab/method.py:place")) == ["B"]
+    # A process that multiprocessing spawns finds a function by this name.
+    assert algorithms.load("their_lab/method.py:place").__module__ == "their_lab.method"
+    (folder / "json.py").write_text(SOURCE)
+    assert npops(nfvpear.solve(diamond(), algorithm="json.py:place")) == ["C"]
+    assert sys.modules["json"] is json
+
+
+def test_the_commands_seed_reaches_the_usual_libraries(folder, capsys):
+    (folder / "dice.py").write_text("import random\ndef place(*_): raise ValueError(random.random())")
+    said = []
+    for seed in "112":
+        assert main(["solve", "line", "--algorithm", "dice.py:place", "--seed", seed]) == 1
+        said.append(capsys.readouterr().err)
+    assert said[0] == said[1] != said[2]

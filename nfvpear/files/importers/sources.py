@@ -73,6 +73,10 @@ class Recognised(NamedTuple):
     read: Callable[[Draft, Source], None]
 
 
+class _OtherFormat(InputError):
+    pass
+
+
 _VNF_OP = {
     "topology": (Kind.VNF_OP_topology, vnf_op.read_topology),
     "middleboxes": (Kind.VNF_OP_middleboxes, vnf_op.read_middleboxes),
@@ -121,12 +125,17 @@ def open_custom(scripts: Sequence[str], topo: str | None) -> Recognised:
 
 
 def importable_as(name: str) -> str | None:
-    """The kind of source that this is, if `import` reads it and it is no scenario."""
+    """The kind of source that this is, if `import` reads it and it is no scenario.
+
+    Raises InputError for what is plainly another tool's format, and one that nothing here reads.
+    """
     if os.path.exists(name) and not os.path.isfile(name):
         # A pipe can't be read again.
         return None
     try:
         kind, source, _ = open_source(name)
+    except _OtherFormat as error:
+        raise InputError(str(error)) from None
     except InputError:
         return None
     # A scenario with a mistake in it may look like something else.
@@ -235,7 +244,7 @@ def _unrecognised(source: Source, what: str = "") -> InputError:
         if what
         else f"is in no format that is recognised; it starts {start!r}"
     )
-    return InputError(
+    return (_OtherFormat if what else InputError)(
         f"{source.origin}: {cause}. `import` reads GraphML, GML, node-link JSON, SNDlib, Repetita, VNF-OP, "
         "Mininet scripts, the NFV-PEAR prototype's files, edge lists, and tables of links or chains whose "
         "header has 'from' and 'to'."
