@@ -77,9 +77,11 @@ def parse_table(
     body = [(line, cells) for line, cells in found if line > header_line]
     mark = decimal_mark(body, delimiter)
     headings = dict(found)[header_line]
+    # pandas and R write the rows' numbers first, under no heading.
+    is_numbered = not header[0] and all(cells[0].isdecimal() for _, cells in body)
     rows = []
     for line, cells in body:
-        for index, cell in enumerate(cells):
+        for index, cell in islice(enumerate(cells), is_numbered, None):
             if cell and not (index < len(header) and header[index]):
                 raise InputError(
                     f"{origin}:{line}: cell {index + 1}, {cell!r:.40}, is under no heading; "
@@ -87,9 +89,8 @@ def parse_table(
                 )
         # Joined exports repeat their header.
         if cells != headings:
-            rows.append(
-                Row(f"{origin}:{line}", {k: v for k, v in zip(header, cells, strict=False) if v}, mark)
-            )
+            filled = {k: v for k, v in zip(header, cells, strict=False) if k and v}
+            rows.append(Row(f"{origin}:{line}", filled, mark))
     titles = tuple(" ".join(filter(None, cells)) for line, cells in found if line < header_line)
     return Table(place, tuple(filter(None, header)), tuple(rows), titles)
 

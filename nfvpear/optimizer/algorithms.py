@@ -77,7 +77,11 @@ def last_own_line(frames: list[traceback.FrameSummary]) -> str:
     others = [f for f in frames if not Path(f.filename).is_relative_to(PACKAGE)]
     packaged = [f for f in others if "-packages" in f.filename]
     own = [f for f in others if f not in packaged and not f.filename.startswith(python)] or packaged[:1]
-    return f" ({own[-1].filename}, line {own[-1].lineno})" if own else ""
+    if not own:
+        return ""
+    # Code that was sent to a cluster has lost its file's name.
+    where = f"in {own[-1].name}" if own[-1].filename.startswith("<") else own[-1].filename
+    return f" ({where}, line {own[-1].lineno})"
 
 
 @cache

@@ -115,7 +115,8 @@ class OnlinePlacer:
         """Checked, and scored against the placement that the session began with."""
         if self._placement is None:
             usage = Usage(self.scenario, self.unchecked_placement())
-            if faults := checker.faults(usage):
+            # Halfway through a chain, a function may not have reached its min_npops yet.
+            if not self._begun and (faults := checker.faults(usage)):
                 raise NfvpearError(f"the session made an invalid placement: {'; '.join(faults[:5])}")
             # Only now, since a frozen chain that has left and come back need not be where it was.
             usage.previous = self._start

@@ -179,3 +179,12 @@ def test_the_manuals_example_places_every_chain(page):
 def test_one_value_stands_for_a_range_or_a_list():
     arrivals = make(requests={"length": 2, "cpu": 1, "functions": "g"}).unwrapped.arrivals(0)
     assert {tuple((s.function, s.cpu) for s in each.chain.through) for each in arrivals} == {(("g", 1),) * 2}
+
+
+def test_a_wrapper_can_read_the_placement_halfway_through_a_chain():
+    env = make(
+        diamond(f={"min_npops": 2}, g={"min_npops": 2}), requests=BUSY | {"length": 2, "max_delay_ms": 99}
+    )
+    env.reset(seed=0)
+    env.step(0)
+    assert env.unwrapped.session.placement.chains == ()

@@ -3,6 +3,7 @@
 import json
 import os
 import random
+import re
 import signal
 import socket
 import subprocess
@@ -19,6 +20,7 @@ import nfvpear
 from nfvpear.bundled import IMPORT_ROOT
 from nfvpear.cli.main import main
 from nfvpear.research.batch import cluster
+from nfvpear.research.batch.algorithms import loaded
 from nfvpear.research.batch.job import Job
 from nfvpear.research.batch.runner import Runner
 
@@ -192,3 +194,26 @@ def test_an_absent_scheduler_is_reported(monkeypatch):
         closed.bind(("127.0.0.1", 0))
         with pytest.raises(nfvpear.NfvpearError, match="no Dask scheduler answers"):
             nfvpear.compare(line(), "auto", cluster=f"tcp://127.0.0.1:{closed.getsockname()[1]}")
+
+
+def test_no_run_resumes_from_the_results_of_other_weights(folder):
+    source = (
+        "import pathlib\nWEIGHTS = pathlib.Path('weights.bin').read_bytes()\nopen('log', 'a').write('.')\n"
+    )
+    (folder / "trained.py").write_text(source + "def place(*_): ...")
+    versions = []
+    for weights in (b"1", b"1", b"2"):
+        (folder / "weights.bin").write_bytes(weights)
+        sys.modules.pop("trained", None)
+        versions.append(loaded("trained.py:place").version)
+    assert versions[0] == versions[1] != versions[2]
+
+
+def test_a_failure_on_a_cluster_says_where_it_was(dask):
+    def fails(scenario, previous, time_limit):
+        raise ValueError
+
+    [row] = nfvpear.compare(line(), fails, cluster=dask[0])
+    assert re.search(
+        rf"\((in fails|.*test_workers.py), line {fails.__code__.co_firstlineno + 1}\)", row["refusal"]
+    )

@@ -31,7 +31,7 @@ _STEPS = ("through", *chain_table.COLUMNS["through"])
 _VALUE = re.compile(
     r"[-+]?[.,]?\d[\d.,]*([eE][-+]?\d+)? ?([kmgt](b|bps|bit|bit/s|b/s)?|[muµμ]?s)?", re.IGNORECASE
 )
-_WITH_DICT = re.compile(r"\s*([^\s,;{]+)[\s,;]+([^\s,;{]+)[\s,;]+(\{.*)")
+_WITH_DICT = re.compile(r"([^{]*[\s,;])(\{.*)")
 _IF_CHAINS = "a table of chains needs either a column 'through', or 'step 1', 'step 2'..."
 _COMMENT = re.compile(r"(?m)^[ \t]*[#%].*")
 
@@ -74,6 +74,8 @@ def is_edge_list(source: Source, strictly: bool) -> bool:
         return False
     if not rows or any(len(cells) < 2 for cells in rows[:20]):
         return False
+    if _is_counted(rows):
+        rows = rows[1:]
     if rows[0][-1].startswith("{"):
         return len(rows[0]) == 3
     if len({len(cells) for cells in (rows if strictly else rows[:20])}) > 1 or _is_matrix(rows):
@@ -91,6 +93,8 @@ def _is_matrix(rows: Sequence[Sequence[str]]) -> bool:
 
 def read_edge_list(draft: Draft, source: Source) -> None:
     found, mark = _records(source)
+    if _is_counted([cells for _, cells in found]):
+        draft.left_out["the first line, which counts the nodes and links"].append(source.at(found.pop(0)[0]))
     edges, width = [], len(found[0][1])
     for line, cells in found:
         edges.append(edge := Item(source.at(line), mark))
@@ -117,11 +121,23 @@ def _records(source: Source) -> tuple[list[Record], str | None]:
             refuse_unreadable(line, source.origin, number)
             if line.strip():
                 parts = _WITH_DICT.fullmatch(line)
-                found.append((number, list(parts.groups()) if parts else line.split()))
+                found.append((number, [*_ends(parts[1]), parts[2]] if parts else _ends(line)))
         return found, "."
     delimiter = next((mark for mark in "\t;|," if mark in first.strip()), " ")
     found = list(records(re.sub(r"(?m)[ \t]#.*", "", text), source.origin, delimiter))
     return found, decimal_mark(found, delimiter)
+
+
+def _ends(text: str) -> list[str]:
+    """A name may hold spaces where another mark parts the two."""
+    names = [name.strip() for name in re.split(r"[,;\t]", text) if name.strip()]
+    return names if len(names) == 2 else re.findall(r"[^\s,;]+", text)
+
+
+def _is_counted(rows: Sequence[Sequence[str]]) -> bool:
+    """Whether the first row says how many nodes and links follow."""
+    nodes = {name for cells in rows[1:] for name in cells[:2]}
+    return bool(nodes) and rows[0] == [str(len(nodes)), str(len(rows) - 1)]
 
 
 def _dict(place: str, text: str) -> Iterator[tuple[str, str]]:

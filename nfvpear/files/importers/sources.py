@@ -201,7 +201,10 @@ def _generator(text: str) -> str | None:
         return "BRITE"
     rows = [cells for line in text[:20_000].split("\n")[:50] if (cells := line.split())]
     is_counted = len(rows) > 2 and len(rows[0]) == 2 and all(len(cells) == 3 for cells in rows[1:])
-    return "Inet" if is_counted and all(map(str.isdigit, rows[0])) and rows[1][0] == "0" else None
+    if not (is_counted and all(map(str.isdigit, rows[0])) and rows[1][0] == "0"):
+        return None
+    # An edge list may begin with its counts too, but no list of nodes follows them.
+    return None if link_table.is_edge_list(Source("", text), strictly=True) else "Inet"
 
 
 def _by_root(source: Source) -> Recognised:

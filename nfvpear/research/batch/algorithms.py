@@ -2,10 +2,12 @@
 
 import hashlib
 import io
+import os
 import random
 import sys
-from collections.abc import Callable
-from contextlib import redirect_stdout, suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout, suppress
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import cache, lru_cache
 from importlib.metadata import packages_distributions
@@ -15,8 +17,12 @@ from typing import Any
 
 import numpy as np
 
+from nfvpear.model.placement import NOTHING_PLACED, Placement
 from nfvpear.optimizer.algorithms import Algorithm, load, name_of
 from nfvpear.optimizer.options import ALGORITHMS, Options
+
+_is_loading = ContextVar("is_loading", default=False)
+_read_in_loading: set[str] = set()
 
 
 @dataclass(frozen=True)
@@ -25,7 +31,7 @@ class Loaded:
     algorithm: str | Algorithm = field(repr=False)
     """A built-in one's name, or the user's function."""
     version: str = ""
-    """A digest of the user's code, so that no run resumes from results of what was edited since."""
+    """A digest of the user's code and data, so that no run resumes from results of what was edited since."""
 
 
 def loaded(algorithm: str | Algorithm) -> Loaded:
@@ -33,21 +39,44 @@ def loaded(algorithm: str | Algorithm) -> Loaded:
     algorithm = Options(algorithm=algorithm).algorithm
     if algorithm in ALGORITHMS:
         return Loaded(name_of(algorithm), algorithm)
-    with redirect_stdout(sys.stderr):
+    with redirect_stdout(sys.stderr), _noting_reads():
         function = load(algorithm)
+    # The first reading of an answer builds its validator, which is not to count in each run's seconds.
+    Placement.from_dict(NOTHING_PLACED.to_dict())
     return Loaded(name_of(algorithm), function, _version(name_of(algorithm), function))
 
 
 def _version(name: str, function: Algorithm) -> str:
-    """Of the module that defines it, and of the user's loaded modules in its folder or the working one."""
+    """Of its module, and of the modules and data that were loaded from its folder or the working one."""
     home = getattr(sys.modules.get(getattr(function, "__module__", "")), "__file__", None) or ""
     folders = {Path.cwd(), Path(name).expanduser().absolute().parent, Path(home).absolute().parent}
-    files = [Path(str(each.__file__)) for each in _source_modules() if "-packages" not in str(each.__file__)]
+    names = {*(str(each.__file__) for each in _source_modules()), *_read_in_loading}
+    files = [Path(each) for each in names if "-packages" not in each and "__pycache__" not in each]
     digest = hashlib.sha256()
     for file in sorted({Path(home), *(file for file in files if folders & {*file.parents})}):
-        with suppress(OSError):
-            digest.update(file.read_bytes())
+        with suppress(OSError), open(file if file.is_file() else os.devnull, "rb") as content:
+            digest.update(hashlib.file_digest(content, "sha256").digest())
     return digest.hexdigest()
+
+
+@contextmanager
+def _noting_reads() -> Iterator[None]:
+    """A model's weights are among what a module reads as it loads."""
+    _add_audit_hook()
+    token = _is_loading.set(True)
+    try:
+        yield
+    finally:
+        _is_loading.reset(token)
+
+
+@cache
+def _add_audit_hook() -> None:
+    def note(event: str, args: tuple[Any, ...]) -> None:
+        if event == "open" and _is_loading.get() and args[1] == "r" and not isinstance(args[0], int):
+            _read_in_loading.add(os.path.abspath(os.fsdecode(args[0])))
+
+    sys.addaudithook(note)
 
 
 def seed_libraries(seed: int) -> None:

@@ -104,8 +104,10 @@ def test_repetita(tmp_path):
         ("x y {'bw': 1500, 'delay': np.float64(2.5)}\ny z {'bw': 20, 'delay': 4}", []),
         ("% comment\nx y 1500 2.5\ny z 20 4", ["bandwidth=3", "delay=4"]),
         ("x,y,1500,2500\ny,z,20,4000", ["bandwidth=3", "delay=4:us"]),
+        (",source,target,bw,delay\n0,x,y,1500,2.5\n1,y,z,20,4", []),
+        ("3 2\nx y 1500 2.5\ny z 20 4", ["bandwidth=3", "delay=4"]),
     ],
-    ids=range(6),
+    ids=range(8),
 )
 def test_links_as_rows(text, mapped):
     assert links(imported(text=text, map=mapped)) == {("x", "y"): (1500, 2.5), ("y", "z"): (20, 4)}
@@ -114,6 +116,17 @@ def test_links_as_rows(text, mapped):
 def test_an_edge_list_of_numbers_is_no_vnf_op_topology():
     assert [*links(imported(text="0 1\n1 2\n2 0\n"))] == [("0", "1"), ("1", "2"), ("2", "0")]
     assert said(imported(text="0 1 7\n1 2 9\n"), "left out: column 3")
+
+
+@pytest.mark.parametrize("text", ["3 2\n0 1\n1 2\n", "3 2\n0 1 7\n1 2 9\n"])
+def test_a_first_line_of_counts_is_no_link(text):
+    assert [*links(result := imported(text=text))] == [("0", "1"), ("1", "2")]
+    assert said(result, "left out: the first line")
+
+
+def test_names_in_an_edge_list_may_hold_spaces():
+    text = "New York,Boston,{'bw': 10, 'delay': 2}\nBoston,St Louis,{'bw': 5, 'delay': 3}\n"
+    assert links(imported(text=text)) == {("New York", "Boston"): (10, 2), ("Boston", "St Louis"): (5, 3)}
 
 
 def test_links_and_chains_are_told_apart(tmp_path):
