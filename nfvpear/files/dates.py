@@ -19,6 +19,7 @@ _DATE = re.compile(
     rf"(?:(?:t|,? |, | at ){_CLOCK}{_ZONE})?",
     re.ASCII,
 )
+_UNPARTED = re.compile(r"(20\d\d)(\d\d)(\d\d)(?:[-_ T]?(\d\d)(\d\d)(\d\d)?)?", re.ASCII)
 ORDERS = {"day first": (2, 1, 0), "month first": (2, 0, 1), "year first": (0, 1, 2)}
 """Where the year, the month and the day stand."""
 
@@ -27,6 +28,15 @@ def clock_seconds(text: str) -> float | None:
     """Of `08:30`, `8:30:15 PM` or `25:00`."""
     found = re.fullmatch(_CLOCK, text.lower(), re.ASCII)
     return _since_midnight(found) if found else None
+
+
+def spelt_out(texts: Sequence[str]) -> Sequence[str]:
+    """A column's dates in ISO's form, if all are such as 202501310830, or Unix time in milliseconds."""
+    if all(re.fullmatch(r"1\d{12}", text, re.ASCII) for text in texts):
+        return [datetime.fromtimestamp(int(text) / 1000, UTC).isoformat() for text in texts]
+    found = [match for text in texts if (match := _UNPARTED.fullmatch(text))]
+    dates = ["{}-{}-{} {}:{}:{}".format(*match.groups("00")) for match in found]
+    return dates if len(dates) == len(texts) and all(map(is_date, dates)) else texts
 
 
 def is_date(text: str) -> bool:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Protocol
 
 from nfvpear.errors import InputError
-from nfvpear.files.dates import clock_seconds, date_seconds, is_date
+from nfvpear.files.dates import clock_seconds, date_seconds, is_date, spelt_out
 from nfvpear.files.tables import Row, Table, find_header, parse_table
 from nfvpear.files.text import read_text
 from nfvpear.model.scenario import Chain, Scenario
@@ -126,7 +126,8 @@ def _times(table: Table) -> dict[str, float]:
     """Seconds since the earliest row, by each row's place."""
     times, first_form, last = {}, None, 0.0
     columns = [column for column in ("date", "time_s") if column in table.columns]
-    texts = [(row, " ".join(map(row.text, columns))) for row in table.rows]
+    typed = [" ".join(map(row.text, columns)) for row in table.rows]
+    texts = list(zip(table.rows, spelt_out(typed), strict=True))
     for row, text in texts:
         at, form = _time(row, text)
         if form != (first_form := first_form or form):
