@@ -19,7 +19,7 @@ from stable_baselines3.common.env_util import make_vec_env
 
 import nfvpear
 from nfvpear.gym import as_algorithm
-from nfvpear.lab.lab import Lab, expect
+from nfvpear.lab import Lab, expect
 
 NPOPS = ("snva", "dnvr", "hstn", "kscy", "ipls", "atla")
 REQUESTS = {"length": (2, 3), "bandwidth_mbps": (50, 200), "cpu": (3, 15), "max_delay_ms": (30, 60)}
