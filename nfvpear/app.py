@@ -9,23 +9,28 @@ from typing import Any
 
 from nfvpear.api.rest.routes import build_api
 from nfvpear.api.rest.server import serve
+from nfvpear.controller.applied import site_in_use
 from nfvpear.controller.assembly import assemble
+from nfvpear.controller.parts import Parts
 from nfvpear.network.manager import settings
 from nfvpear.network.manager.apps import Apps
 from nfvpear.network.openflow.switch_app import SwitchApp
-from nfvpear.network.site import find_site
 from nfvpear.system.serving.listening import listen
+from nfvpear.system.tokens import ensure_token
 
 STOP_PATIENCE_S = 3
 
 
 class NfvPear(SwitchApp):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(find_site(settings.scenario_file()), *args, **kwargs)
+        super().__init__(site_in_use(settings.scenario_file()), *args, **kwargs)
         self._cleanup, self._tls = ExitStack(), settings.rest_tls()
         self._controller = assemble(
             self.site, self.tables, self.links, settings.platform_url(), self._cleanup
         )
+        self._controller.loop.when_replaced = self._follow
+        # So that a caller on this machine finds it before its first `apply --all`.
+        ensure_token()
         self._listener = listen("REST", self.CONF.wsapi_host, self.CONF.wsapi_port)
 
     def start(self) -> None:
@@ -43,6 +48,9 @@ class NfvPear(SwitchApp):
         self._cleanup.close()
         super().stop()
         self.logger.info("stopped" if self.site.is_gone() else "stopped; rules and instances stay in place")
+
+    def _follow(self, parts: Parts) -> None:
+        self.scenario, self.links = parts.scenario, parts.mender.links or self.links
 
     def _watch_site(self) -> None:
         while not self.site.is_gone():

@@ -11,8 +11,6 @@ from nfvpear.controller.network import CannotStart, Outcome, WontStart
 from nfvpear.controller.planner.changes import Change
 from nfvpear.controller.restarts import Restarts
 from nfvpear.model.placement import Instance
-from nfvpear.model.scenario import Scenario
-from nfvpear.platform import configs
 from nfvpear.platform.client import PlatformDown
 from nfvpear.platform.driver import (
     Driver,
@@ -30,17 +28,30 @@ LOOK_UP_S = 0.05
 
 
 class Fleet:
-    def __init__(self, scenario: Scenario, platform: Driver, silence: Callable[[str], str | None]) -> None:
+    def __init__(self, npops: Iterable[str], platform: Driver, silence: Callable[[str], str | None]) -> None:
         """`silence` says why an N-PoP is given up, if it is."""
-        self._scenario, self._platform, self._silence = scenario, platform, silence
+        self.npops, self._platform, self._silence = list(npops), platform, silence
         self._known: dict[str, dict[str, InstanceStatus]] = {}
         """What is deployed on each N-PoP, as far as we last knew."""
         self._sure: set[str] = set()
         """The N-PoPs that need not be asked again."""
         self._fates: dict[str, str] = {}
+        self.files: Mapping[str, str] = {}
+        """The Click file of each function, for messages."""
         self.restarts = Restarts()
         self.has_surplus = False
         """Whether something that should be gone may still be there."""
+
+    def use(self, npops: Iterable[str], unchanged: Collection[str]) -> None:
+        """From now on these are the N-PoPs. What we knew of others than the `unchanged` is void."""
+        self.npops = list(npops)
+        self._known = {npop: known for npop, known in self._known.items() if npop in unchanged}
+        self._sure &= self._known.keys()
+
+    def require(self, npops: Iterable[str]) -> None:
+        """Raises PlatformError unless each answers now."""
+        for call in [_in_thread(self._platform.list, npop) for npop in npops]:
+            call.result()
 
     def answers(self, npop: str) -> bool:
         return not self._silence(npop)
@@ -224,9 +235,7 @@ class Fleet:
                 known[spec.id] = InstanceStatus(spec.id, spec.npop, spec.function, spec.fingerprint)
             status = known[spec.id] = self._platform.enable(spec.npop, spec.id)
         except FunctionRefused as error:
-            function, said = self._scenario.function_named[spec.function], str(error)
-            if not spec.program:
-                said = said.replace("function.click", str(configs.config_path(function)))
+            said = str(error).replace("function.click", self.files.get(spec.function, "function.click"))
             message = f"function {spec.function} does not start on {spec.npop}: {said}"
             raise WontStart(spec.function, spec.npop, message) from None
         except PlatformDown:

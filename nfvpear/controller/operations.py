@@ -1,6 +1,6 @@
 """Every way in which the state changes. No threads and no clock: the loop and the simulator both call it."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -8,6 +8,7 @@ from functools import partial
 from nfvpear.controller.collector.samples import Sample
 from nfvpear.controller.network import CannotStart
 from nfvpear.controller.planner.changes import Change, diff, is_worthwhile
+from nfvpear.controller.planner.migrations import users
 from nfvpear.controller.planner.outages import Outages
 from nfvpear.controller.planner.planning import Planning, Proposal, evicted
 from nfvpear.controller.planner.state import State
@@ -15,7 +16,7 @@ from nfvpear.controller.reconciler import Reconciler
 from nfvpear.controller.scaling.scaler import Scaler
 from nfvpear.errors import Conflict, NotFound
 from nfvpear.model.placement import Placement
-from nfvpear.model.scenario import Chain
+from nfvpear.model.scenario import Arc, Chain
 from nfvpear.optimizer.algorithms import AlgorithmError
 
 HEALING_TIME_LIMIT_S, RETRY_TIME_LIMIT_S = 2, 0.3
@@ -86,7 +87,36 @@ class Operations:
             kind, news = ("drain", "was drained") if is_drained else ("undrain", "is back in use")
             self.reconciler.apply(Proposal(after, kind, f"N-PoP {npop} {news}"), "request", not is_drained)
 
-    def dry_run(self, remove: Collection[str], chains: Collection[Chain], drain: Collection[str]) -> DryRun:
+    def set_link_drained(self, link: Arc, is_drained: bool) -> list[Change]:
+        if (after := self._with_link_drained(self.state, link, is_drained)) is self.state:
+            return []
+        kind, news = ("drain", "was drained") if is_drained else ("undrain", "is back in use")
+        proposal = Proposal(after, kind, f"link {'-'.join(link)} {news}")
+        return self.reconciler.apply(proposal, "request", not is_drained)
+
+    def migrate(self, name: str, npop: str) -> list[Change]:
+        instance, after = self.state.instance(name), self._migrated(self.state, name, npop)
+        reason = f"{instance.id} was moved to {npop} on request, and stays there"
+        return self.reconciler.apply(Proposal(after, "migrate", reason), "request")
+
+    def release(self, name: str) -> None:
+        """Lets the loop move a migrated instance again."""
+        state, instance = self.state, self.state.instance(name)
+        migrated, step = dict(state.migrated), (instance.function, instance.npop)
+        for key in migrated.keys() & {route.id for route in users(state, instance)}:
+            migrated[key] = tuple(each for each in migrated[key] if each != step)
+        if migrated != state.migrated:
+            self._request(replace(state, migrated=migrated), "release", f"{instance.id} may move again")
+            self._scaler.room_may_have_appeared()
+
+    def dry_run(
+        self,
+        remove: Collection[str],
+        chains: Collection[Chain],
+        drain: Collection[str],
+        drain_links: Collection[Arc] = (),
+        migrate: Mapping[str, str] | None = None,
+    ) -> DryRun:
         """What those requests would do, one after the other."""
         state, refused = self.state, []
         for chain_id in remove:
@@ -94,19 +124,21 @@ class Operations:
             state = state.without_chain(chain_id).without_route(chain_id)
         requests: list[Callable[[State], State]] = [partial(self.planning.admit, chain=c) for c in chains]
         requests += [partial(self._with_drained, npop=npop, is_drained=True) for npop in drain]
+        requests += [partial(self._with_link_drained, link=link, is_drained=True) for link in drain_links]
+        requests += [partial(self._migrated, name=key, npop=npop) for key, npop in (migrate or {}).items()]
         for request in requests:
             try:
                 state = request(state)
             except Conflict as refusal:
                 refused.append(str(refusal))
         plan = self.reconciler.preview(state)
-        return DryRun(self._changes(plan.stages[-1]), [*refused, plan.obstacle] if plan.obstacle else refused)
+        return DryRun(self.changes(plan.stages[-1]), [*refused, plan.obstacle] if plan.obstacle else refused)
 
     def replan(self, dry_run: bool) -> Replanned:
         state, planning = self.state, self.planning
         plan = self.reconciler.preview(planning.sparing(state, planning.replan(state), "cannot re-plan"))
         after = plan.stages[-1]
-        changes = self._changes(after)
+        changes = self.changes(after)
         worthwhile = is_worthwhile(
             diff(state.placement, after.placement), planning.scenario.control.min_changes
         )
@@ -122,6 +154,8 @@ class Operations:
         """Scales to the measured load. Returns whether the layout changed."""
         before = self.state
         for proposal in self._scaler.observe(before, sample):
+            if proposal.state.migrations_in_place() != before.migrated:
+                continue
             try:
                 self.reconciler.apply(proposal, "load", urgent=proposal.kind in RELIEF)
             except CannotStart:
@@ -177,7 +211,7 @@ class Operations:
                     raise
                 shunned.add(error.npop)
 
-    def _changes(self, after: State) -> list[Change]:
+    def changes(self, after: State) -> list[Change]:
         return diff(self.state.placement, after.placement) + self.planning.fates(self.state, after)
 
     def _with_drained(self, state: State, npop: str, is_drained: bool) -> State:
@@ -189,6 +223,23 @@ class Operations:
         if not is_drained:
             return self._with_waiting_admitted(after)
         return self.planning.sparing(state, self.planning.replan(after, hurry=True), f"cannot drain {npop}")
+
+    def _with_link_drained(self, state: State, link: Arc, is_drained: bool) -> State:
+        if not (found := self.planning.scenario.link_of.get(link)):
+            raise NotFound("there is no link between {!r} and {!r}".format(*link))
+        if (found.between in state.drained_links) == is_drained:
+            return state
+        after = replace(state, drained_links=tuple(sorted(set(state.drained_links) ^ {found.between})))
+        if not is_drained:
+            return self._with_waiting_admitted(after)
+        moved = self.planning.replan(after, hurry=True) if self.planning.faults(after) else after
+        return self.planning.sparing(state, moved, f"cannot drain link {'-'.join(link)}")
+
+    def _migrated(self, state: State, name: str, npop: str) -> State:
+        instance = state.instance(name)
+        if npop not in self.planning.scenario.npop_named:
+            raise NotFound(f"there is no N-PoP named {npop!r}")
+        return self.planning.migrate(state, instance, npop)
 
     def _with_waiting_admitted(
         self, state: State, time_limit: float = HEALING_TIME_LIMIT_S, shunned: Collection[str] = ()

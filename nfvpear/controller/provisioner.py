@@ -19,7 +19,6 @@ from nfvpear.network.steering.verify import verify
 class Provisioner:
     def __init__(
         self,
-        scenario: Scenario,
         catalogue: Catalogue,
         fleet: Fleet,
         tables: Tables,
@@ -27,7 +26,7 @@ class Provisioner:
         moves: StatefulMoves,
         probe_rules: tuple[Rule, ...],
     ) -> None:
-        self._scenario, self._catalogue, self._fleet, self._tables = scenario, catalogue, fleet, tables
+        self._catalogue, self._fleet, self._tables = catalogue, fleet, tables
         self._compiler, self._flusher, self._probe_rules = catalogue.compiler(), flusher, probe_rules
         self._moves, self._drains = moves, moves.drains
 
@@ -47,6 +46,7 @@ class Provisioner:
     def switch_to(self, wanted: Deployment, essential: Collection[str], whole: bool) -> Outcome:
         state = wanted.state
         work = self._tables.plan(rules := self._drains.rules(wanted), whole)
+        self._fleet.files = self._catalogue.files
         outcome = self._fleet.bring_up(self._catalogue.specs(state.placement, state.chains), essential)
         self._flusher.note(wanted)
         started = {change.subject for change in outcome.done}
@@ -64,6 +64,6 @@ class Provisioner:
             return None
         self._flusher.forget_old()
         # What a failed N-PoP still runs is cleared away once it answers again.
-        npops = [name for name in self._scenario.npop_named if self._fleet.answers(name)]
+        npops = [name for name in self._fleet.npops if self._fleet.answers(name)]
         specs = self._catalogue.specs(state.placement, state.chains)
         return self._fleet.clear_away(specs, npops, self._drains.instances())

@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
+from typing import Any
 
 from nfvpear.controller.journal import Journal, Trigger
 from nfvpear.controller.network import CannotStart, Deployment, Network, Store, WontStart
@@ -11,6 +12,7 @@ from nfvpear.controller.planner.changes import Change, diff, restart_resets
 from nfvpear.controller.planner.identities import as_new, instances_of
 from nfvpear.controller.planner.outages import Outages
 from nfvpear.controller.planner.planning import Planning, Proposal
+from nfvpear.controller.planner.scenario_changes import within
 from nfvpear.controller.planner.stages import Schedule, schedule
 from nfvpear.controller.planner.state import State
 from nfvpear.errors import Conflict, NfvpearError
@@ -40,10 +42,20 @@ class Reconciler:
         self.interrupted: Callable[[], bool] = lambda: False
         """Whether a fault is waiting, which matters more than clearing up."""
 
+    def go_on_from(self, other: "Reconciler") -> None:
+        """Takes the place of one that has started."""
+        self.current, self.has_started, self.down = other.current, other.has_started, other.down
+        self.trouble, self.unsaved, self.has_leftovers = other.trouble, other.unsaved, other.has_leftovers
+
+    def amend(self, **keys: Any) -> None:
+        """For keys of the state that the network doesn't show. They are stored with the next change."""
+        self.current = replace(self.current, state=replace(self.current.state, **keys))
+
     def start(self, outages: Outages) -> None:
         """Takes over what runs, and deploys what is new in the scenario."""
         began, planning, stored = time.monotonic(), self._planning, self.current.state
-        wanted = replace(stored.with_scenario_edits(planning.scenario.chains), outages=outages)
+        edited = within(stored, planning.scenario).with_scenario_edits(planning.scenario.chains)
+        wanted = replace(edited, outages=outages)
         planning.catalogue.note_disagreements(wanted.chains)
         insists = True
         if not wanted.chains and planning.scenario.control.algorithm != "auto":
@@ -117,12 +129,11 @@ class Reconciler:
         self._store.commit()
         self.unsaved = None
 
-    def preview(self, state: State) -> Schedule:
-        """The stages that lead to the state."""
+    def preview(self, state: State, renews: bool = True) -> Schedule:
+        """The stages that lead to the state. If it `renews`, outdated instances are replaced on the way."""
+        refresh = self._with_outdated_replaced if renews else lambda state: state
         before = self.current.state
-        return schedule(
-            self._planning, before, self._checked(state.following(before)), self._with_outdated_replaced
-        )
+        return schedule(self._planning, before, self._checked(state.following(before)), refresh)
 
     def apply(self, proposal: Proposal, trigger: Trigger, urgent: bool = False) -> list[Change]:
         """Makes the proposal's state the current one, or raises and leaves the old one running.

@@ -40,9 +40,15 @@ Request = tuple[Scenario, Placement, Options]
 class SolverProcess:
     def __init__(self) -> None:
         self._worker, self._is_closed = self._spawn(), False
+        self._last_own: object = None
 
     def __call__(self, scenario: Scenario, previous: Placement, options: Options) -> Placement:
         """Raises Interrupted if `options.should_stop` ended the solve."""
+        if is_own(options.algorithm):
+            # Another version of a file must not get the modules that the last one imported.
+            if self._last_own not in (None, options.algorithm):
+                self._replace()
+            self._last_own = options.algorithm
         if self._worker.poll() is not None:
             self._worker = self._spawn()
         requests, answers = self._worker.stdin, self._worker.stdout

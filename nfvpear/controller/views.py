@@ -10,18 +10,18 @@ from nfvpear.controller.collector.collector import Collector
 from nfvpear.controller.collector.history import History
 from nfvpear.controller.collector.samples import ChainRate
 from nfvpear.controller.delivery.faults import Fault
+from nfvpear.controller.planner.identities import instances_of
 from nfvpear.controller.planner.outages import what_is_left
 from nfvpear.controller.planner.planning import Planning
 from nfvpear.controller.planner.quotas import quotas
 from nfvpear.controller.planner.state import State
 from nfvpear.controller.reconciler import Reconciler
-from nfvpear.errors import NfvpearError, NotFound
+from nfvpear.errors import NfvpearError
 from nfvpear.files.typed import build
-from nfvpear.model.builtins import address_of
+from nfvpear.model.builtins import OTHER_NAMES, address_of, with_built_ins
 from nfvpear.model.fields import to_plain
 from nfvpear.model.placement import Instance
 from nfvpear.model.scenario import Chain
-from nfvpear.model.spelling import suggestion
 from nfvpear.model.usage import Usage
 from nfvpear.network.layout import Layout, lay_out
 from nfvpear.network.steering.packets import Packet
@@ -198,17 +198,11 @@ class Views:
         return inspector.capture(instance.npop, instance.id, side)
 
     def _inspected(self, name: str) -> tuple[Inspector, Instance]:
-        """By its id, or by its function if that has no other."""
         state = self._reconciler.current.state
-        named = state.placement.instance_named
-        found = [named[name]] if name in named else [each for each in named.values() if each.function == name]
-        if not found:
-            raise NotFound(f"there is no instance with the id {name!r}{suggestion(name, named)}")
-        if found[1:]:
-            raise NotFound(f"{name} has several instances: {', '.join(each.id for each in found)}")
-        if not self._inspector or found[0].npop in state.outages.npops:
-            raise NfvpearError(f"N-PoP {found[0].npop} does not answer")
-        return self._inspector, found[0]
+        instance = state.instance(name)
+        if not self._inspector or instance.npop in state.outages.npops:
+            raise NfvpearError(f"N-PoP {instance.npop} does not answer")
+        return self._inspector, instance
 
     def trace(self, body: object) -> Json:
         current = self._reconciler.current
@@ -236,6 +230,9 @@ class Views:
         network: Json = self.load() | {
             "hosts": [{"name": host.name, "switch": host.switch, "ip": host.ip} for host in scenario.hosts],
             "functions": list(scenario.function_named),
+            "built_ins": [
+                f.name for f in with_built_ins(scenario, OTHER_NAMES).functions[len(scenario.functions) :]
+            ],
             "cpu_threshold": scenario.control.cpu_threshold,
         }
         for kind, points in vars(self._layout).items():
@@ -249,6 +246,7 @@ class Views:
             {
                 "between": link.between,
                 "state": "down" if link.between in digest.state.outages.links else "up",
+                "drained": link.between in digest.state.drained_links,
                 "bandwidth_mbps": link.bandwidth_mbps,
                 "delay_ms": link.delay_ms,
                 "reserved_mbps": [round(reserved.get(arc, 0), 4) for arc in arcs],
@@ -278,11 +276,18 @@ class Views:
 
     def _instances(self, digest: _Digest) -> list[Json]:
         loads, down = self._collector.latest.instances, self._reconciler.down
-        silent = digest.state.outages.npops
+        silent, routes = digest.state.outages.npops, digest.state.placement.route_of
+        migrated = {
+            (key, *step)
+            for chain, steps in digest.state.migrated.items()
+            for key in instances_of(routes.get(chain))
+            for step in steps
+        }
         return [
             vars(instance)
             | {
                 "state": "down" if instance.id in down or instance.npop in silent else "running",
+                "migrated": (instance.id, instance.function, instance.npop) in migrated,
                 "reserved_cpu": round(digest.usage.instance_loads[0].get(instance.id, 0), 4),
                 "cpu_percent": loads[instance.id].cpu_percent if instance.id in loads else 0,
             }

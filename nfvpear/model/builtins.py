@@ -1,11 +1,13 @@
 """What the built-in functions know of themselves. See docs/functions.md."""
 
+from collections.abc import Iterable
+from dataclasses import replace
 from ipaddress import IPv4Address
 from itertools import count
 from typing import Literal
 
-from nfvpear.model.scenario import Function, Scenario
-from nfvpear.model.spelling import folded
+from nfvpear.model.scenario import Chain, Function, Scenario
+from nfvpear.model.spelling import folded, same_word
 
 End = Literal["source", "destination"]
 
@@ -34,6 +36,21 @@ def built_in_named(name: str) -> str | None:
     return _BY_SPELLING.get(folded(name))
 
 
+def functions_of(chains: Iterable[Chain]) -> list[str]:
+    return list(dict.fromkeys(step.function for chain in chains for step in chain.all_steps))
+
+
+def with_built_ins(scenario: Scenario, names: Iterable[str]) -> Scenario:
+    """Also offers, with their defaults, the built-in functions among `names` that it doesn't list."""
+    added: dict[str, Function] = {}
+    # Beside a listed `firewall`, `fw` is more likely a slip than a wish for one without its rules.
+    unavailable = {None, *map(built_in_named, scenario.function_named)}
+    for name in names:
+        if built_in_named(name) not in unavailable and not same_word(name, added):
+            added[name] = Function(name)
+    return replace(scenario, functions=(*scenario.functions, *added.values())) if added else scenario
+
+
 def built_in_of(function: Function) -> str | None:
     """None for a user's own file or program, and for a function that is only planned."""
     return None if function.is_program else built_in_named(function.click or function.name)
@@ -60,6 +77,27 @@ def address_of(scenario: Scenario, function: Function) -> str | None:
     free = (address for n in count() if (address := str(_FIRST_DEFAULT_ADDRESS + n)) not in taken)
     lacking = (other.name for other in scenario.functions if _lacks_address(other))
     return dict(zip(lacking, free, strict=False)).get(function.name)
+
+
+def with_addresses_kept(scenario: Scenario, running: Scenario) -> Scenario:
+    """Default addresses count up, so a function that comes or goes would change those of the others."""
+    taken = {host.ip for host in scenario.hosts} | set(map(_given_address, scenario.functions))
+    had = {each.name: address_of(running, each) for each in running.functions if _is_default(running, each)}
+    kept = {
+        f.name: had[f.name]
+        for f in scenario.functions
+        if _lacks_address(f) and had.get(f.name) not in taken | {None}
+    }
+    if all(address_of(scenario, scenario.function_named[name]) == kept[name] for name in kept):
+        return scenario
+    functions = (replace(f, address=kept[f.name]) if f.name in kept else f for f in scenario.functions)
+    return replace(scenario, functions=tuple(functions))
+
+
+def _is_default(scenario: Scenario, function: Function) -> bool:
+    """Whether its address is one of those that are counted up."""
+    address = address_of(scenario, function)
+    return bool(address) and int(IPv4Address(address)) >> 8 == int(_FIRST_DEFAULT_ADDRESS) >> 8
 
 
 def _lacks_address(function: Function) -> bool:

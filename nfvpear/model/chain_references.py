@@ -2,10 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import replace
 
 from nfvpear.errors import Place, Problem
-from nfvpear.model.builtins import built_in_named
 from nfvpear.model.chain import MOST_STEPS
 from nfvpear.model.fields import PROTOCOLS
 from nfvpear.model.names import unknown
@@ -36,15 +34,7 @@ def chain_problems(scenario: Scenario, chain: Chain, place: Place = ()) -> Itera
 def _line_problems(scenario: Scenario, line: Chain | Branch, place: Place) -> Iterator[Problem]:
     yield from unknown((*place, "to"), line.target, scenario.endpoints, "host or switch")
     for index, step in enumerate(line.through):
-        for problem in unknown(
-            (*place, "through", index), step.function, scenario.function_named, "function"
-        ):
-            hint = (
-                "; a built-in one must be listed under `functions` too"
-                if built_in_named(step.function)
-                else ""
-            )
-            yield replace(problem, cause=problem.cause + hint)
+        yield from unknown((*place, "through", index), step.function, scenario.function_named, "function")
 
 
 def _match_problems(chain: Chain, place: Place) -> Iterator[Problem]:

@@ -55,7 +55,7 @@ class Scenario(Strict):
     links: tuple[Link, ...]
     hosts: tuple[Host, ...] = ()
     npops: tuple[NPop, ...]
-    functions: tuple[Function, ...]
+    functions: tuple[Function, ...] = ()
     chains: tuple[Chain, ...] = ()
     weights: Weights = field(default_factory=Weights)
     control: Control = field(default_factory=Control)

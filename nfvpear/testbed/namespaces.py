@@ -131,6 +131,17 @@ def kill_marked(mark: str) -> list[int]:
     return found
 
 
+def kill_beside(pid: int, mark: str) -> None:
+    """Ends every other process in the network namespace of `pid`, if that is one of ours."""
+    if not is_marked(pid, mark):
+        return
+    namespace = os.readlink(f"/proc/{pid}/ns/net")
+    for other in (int(name) for name in os.listdir("/proc") if name.isdigit()):
+        with contextlib.suppress(OSError):
+            if other not in (pid, os.getpid()) and os.readlink(f"/proc/{other}/ns/net") == namespace:
+                os.kill(other, signal.SIGKILL)
+
+
 def mount_cgroups() -> None:
     """Brings back the controllers, which a fresh /sys hides. Call it in a private mount namespace."""
     root = Path("/sys/fs/cgroup")

@@ -63,7 +63,8 @@ class TestbedRecord:
 
     def process_on(self, node: str) -> int:
         """One whose namespaces are the node's. All switches share theirs."""
-        pid = self.nodes.get(node, self.supervisor)
+        # Nodes may have come and gone since this was read.
+        pid = (TestbedRecord.read(self.folder) or self).nodes.get(node, self.supervisor)
         if self.attached is None:
             is_alive = namespaces.is_marked(pid, self.mark)
         else:

@@ -33,15 +33,20 @@ def socket_in(namespace: int, host: str = "") -> socket.socket:
 
 class Relay:
     def __init__(self, near: int, address: Address, far: int, target: Callable[[], Address]) -> None:
-        self._far, self._target = far, target
+        self._far, self._target = os.dup(far), target
         self._listener = socket_in(near)
         self._listener.bind(address)
         self._listener.listen(1024)
         self.port: int = self._listener.getsockname()[1]
 
     async def serve(self) -> None:
+        """Until it is cancelled. It then lets go of the far namespace."""
         server = await asyncio.start_server(self._carry, sock=self._listener, backlog=1024)
-        await server.serve_forever()
+        try:
+            await server.serve_forever()
+        finally:
+            far, self._far = self._far, -1
+            os.close(far)
 
     async def _carry(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         with contextlib.closing(writer):

@@ -55,6 +55,12 @@ def test_every_route_has_a_method(start, monkeypatch):
     assert client.drain("p2") == {"name": "p2", "drained": True}
     assert client.placement()["instances"][0]["npop"] == client.network()["instances"][0]["npop"] == "p1"
     assert client.undrain("p2")["drained"] is client.replan(dry_run=True)["applied"] is False
+    assert client.migrate("firewall", "p2")["changes"][0]["action"] == "start"
+    assert client.release("firewall") is None
+    assert client.apply_scenario(client.scenario())["edits"] == []
+    with pytest.raises(Conflict, match="cannot drain link s1-s2"):
+        client.drain_link("s1", "s2")
+    assert client.undrain_link("s1", "s2")["drained"] is False
     assert client.trace({"chain": "web"})["receiver"] == "h3"
     assert client.run_placement(client.placement())["chains"] == client.placement()["chains"]
     assert client.metrics().keys() == {"id", "time", "instances", "chains", "links"}

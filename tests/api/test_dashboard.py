@@ -188,3 +188,20 @@ def test_fifty_switches_and_a_hundred_chains_by_keyboard(start, page):
     page.until(lambda: len(page.texts("#map .host text")) == 50)
     page.press("0")
     page.until(lambda: boxes() == whole)
+
+
+def test_an_instance_is_moved_and_a_link_is_drained(start, page):
+    start(npops=TWO_NPOPS, links=links("s1", "s2", "s3", "s1"))
+    page.open(Client().url)
+    page.click("#npops .pick[data-name=p1]")
+    page.click("[data-action=migrate]")
+    page.confirm()
+    assert [(each["npop"], each["migrated"]) for each in Client().network()["instances"]] == [("p2", True)]
+    page.click("[data-action=drain-link]")
+    page.fill(link="Drain s2 \u2013 s3")
+    page.confirm()
+    page.one("#map .link.drained")
+    assert Client().chain("web")["status"]["paths"][-1] == ["s2", "s1", "s3"]
+    page.click("#npops .pick[data-name=p2]")
+    page.click("[data-action=release]")
+    page.until(lambda: not Client().network()["instances"][0]["migrated"])

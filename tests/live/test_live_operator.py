@@ -31,7 +31,7 @@ include-operation-id = ["read_chain", "change_chain"]
 parameters = {"path.id" = "web"}
 
 [[operations]]
-include-operation-id = "capture"
+include-operation-id = ["capture", "apply_scenario"]
 checks.positive_data_acceptance.expected-statuses = ["401"]
 """
 
@@ -106,7 +106,7 @@ def test_the_server_keeps_to_its_openapi_description(lab, tmp_path):
         timeout=300,
     )
     assert done.returncode == 0, done.stdout + done.stderr
-    assert "Tested: 22" in done.stdout
+    assert "Tested: 27" in done.stdout
     assert "Traceback" not in lab.log_file.read_text()
     wait_for("a healthy controller", lab.is_healthy)
 

@@ -62,9 +62,8 @@ def test_bundled_scenarios_round_trip_and_fit(path):
         ({"format": 2, "novelty": 1}, "format: this release reads format 1, not 2"),
         ({"weigths": {}}, "weigths: is no known key (did you mean 'weights'?)"),
         (
-            {"chains": [chain(through=["NAT"])]},
-            "chains[0].through[0]: there is no function named 'NAT'; "
-            "a built-in one must be listed under `functions` too",
+            {"chains": [chain(through=["gnat"])]},
+            "chains[0].through[0]: there is no function named 'gnat'",
         ),
         ({"switches": "s1"}, "switches: must be a list, not 's1'"),
         (

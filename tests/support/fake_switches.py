@@ -32,6 +32,12 @@ class FakeSwitches:
         self.flow_mods, self.refuses = [], lambda rule: False
         self._lock, self._xids = threading.Lock(), count(1)
 
+    def use(self, datapath_ids):
+        for name in datapath_ids.keys() - self.flows.keys():
+            self.flows[name], self.groups[name] = {}, set()
+            self.sessions[name] = ProtocolDesc(ofp.OFP_VERSION)
+        self.names = list(datapath_ids)
+
     def session(self, name):
         return self.sessions.get(name)
 

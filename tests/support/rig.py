@@ -9,6 +9,7 @@ from nfvpear.api.rest.routes import build_api
 from nfvpear.api.rest.server import serve
 from nfvpear.controller.assembly import connect
 from nfvpear.network.openflow import tables
+from nfvpear.network.site import Site
 from nfvpear.optimizer.solve import optimize
 from support.fake_platform import FakePlatform
 from support.fake_switches import FakeSwitches
@@ -26,13 +27,20 @@ class Http(requests.Session):
 
 
 class Rig:
-    def __init__(self, folder, scenario, platform=None, solver=optimize, switches=None, starts=True):
+    def __init__(
+        self, folder, scenario, platform=None, solver=optimize, switches=None, starts=True, is_stored=False
+    ):
         self.platform, self.scenario, self._cleanup = platform or FakePlatform(), scenario, ExitStack()
         self.switches = switches or FakeSwitches(scenario.switches, self.platform.journal)
         # No packet is ever in flight here, so old routes need no time to drain.
         instant = tables.Tables(self.switches, -tables.QUIET_S)
         self.controller = connect(
-            scenario, folder, solver, self.platform, self.platform, instant, self._cleanup
+            Site(scenario, folder, is_stored=is_stored),
+            solver,
+            self.platform,
+            self.platform,
+            instant,
+            self._cleanup,
         )
         self.loop, self.http = self.controller.loop, Http(build_api(self.controller))
         self._cleanup.callback(self.http.server.close)

@@ -1,14 +1,15 @@
 """Makes the running chains match a list, one request at a time."""
 
 import contextlib
-import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 from nfvpear.api.client.client import Client, Json
 from nfvpear.api.client.connection import Unanswered
 from nfvpear.errors import Conflict, InputError, NfvpearError, NotFound
+from nfvpear.model.builtins import functions_of, with_built_ins
+from nfvpear.model.differences import differences
 from nfvpear.model.fields import to_plain
 from nfvpear.model.scenario import Chain, Scenario
 
@@ -31,6 +32,7 @@ class Task:
 
 def tasks_for(running: Scenario, statuses: Mapping[str, Json], wanted: Sequence[Chain]) -> list[Task]:
     """What frees room comes first: removals, then changes from the most shrinking up, then newcomers."""
+    running = with_built_ins(running, functions_of(wanted))
     old, ids = running.chain_named, {chain.id for chain in wanted}
     removals = [Task("remove", chain, []) for chain in running.chains if chain.id not in ids]
     changes, newcomers = [], []
@@ -51,16 +53,6 @@ def tasks_for(running: Scenario, statuses: Mapping[str, Json], wanted: Sequence[
         return cpu, now.bandwidth_mbps - was.bandwidth_mbps
 
     return removals + sorted(changes, key=growth) + sorted(newcomers, key=lambda task: -task.chain.priority)
-
-
-def differences(old: Json, new: Json) -> Iterator[str]:
-    """Such as `priority: 0 => 3`."""
-    for key in old | new:
-        if old.get(key) != new.get(key):
-            was, now = (
-                json.dumps(side[key], ensure_ascii=False) if key in side else "none" for side in (old, new)
-            )
-            yield f"{key}: {was} => {now}"
 
 
 def resets_by(client: Client, tasks: list[Task]) -> list[Json]:

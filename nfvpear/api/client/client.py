@@ -6,7 +6,7 @@ from typing import Any, Self, TypeVar
 from urllib.parse import quote
 
 from nfvpear.api.client.connection import Connection
-from nfvpear.errors import NotFound
+from nfvpear.errors import InputError, NotFound
 
 Json = dict[str, Any]
 T = TypeVar("T")
@@ -87,12 +87,45 @@ class Client:
         """Re-optimises now. With `dry_run`, only shows the changes."""
         return self._call(dict, "POST", "/v1/replan", dry_run="true" if dry_run else None)
 
+    def apply_scenario(
+        self, scenario: Mapping[str, Any] | str | os.PathLike[str], dry_run: bool = False
+    ) -> Json:
+        """Replaces the whole scenario, all or nothing. A file is sent with the files that it names."""
+        body = dict(scenario) if isinstance(scenario, Mapping) else _packed(scenario)
+        return self._call(dict, "PUT", "/v1/scenario", body, dry_run="true" if dry_run else None)
+
     def dry_run(
-        self, remove: Sequence[str] = (), chains: Sequence[Mapping[str, Any]] = (), drain: Sequence[str] = ()
+        self,
+        remove: Sequence[str] = (),
+        chains: Sequence[Mapping[str, Any]] = (),
+        drain: Sequence[str] = (),
+        drain_links: Sequence[Sequence[str]] = (),
+        migrate: Mapping[str, str] | None = None,
     ) -> Json:
         """The `changes` that those requests would make, in that order, and their `refusals`."""
-        requests = {"remove": [*remove], "chains": [*map(dict, chains)], "drain": [*drain]}
-        return self._call(dict, "POST", "/v1/dry-run", requests)
+        requests = {
+            "remove": [*remove],
+            "chains": [*map(dict, chains)],
+            "drain": [*drain],
+            "drain_links": [*drain_links],
+            "migrate": dict(migrate or {}),
+        }
+        return self._call(dict, "POST", "/v1/dry-run", {key: each for key, each in requests.items() if each})
+
+    def migrate(self, instance: str, npop: str) -> Json:
+        """Moves the instance's steps, which then stay there. Raises Conflict when they don't fit."""
+        return self._call(dict, "POST", f"/v1/instances/{_segment(instance)}/migrate", {"npop": npop})
+
+    def release(self, instance: str) -> None:
+        """Lets the controller move a migrated instance again."""
+        self._connection.send("DELETE", f"/v1/instances/{_segment(instance)}/migrate")
+
+    def drain_link(self, one: str, other: str) -> Json:
+        """Returns when no chain crosses the link between those switches."""
+        return self._call(dict, "POST", f"/v1/links/{_segment(one)}/{_segment(other)}/drain")
+
+    def undrain_link(self, one: str, other: str) -> Json:
+        return self._call(dict, "DELETE", f"/v1/links/{_segment(one)}/{_segment(other)}/drain")
 
     def drain(self, npop: str) -> Json:
         """Returns when the N-PoP is empty. Raises Conflict when its chains fit nowhere else."""
@@ -137,6 +170,20 @@ class Client:
 
     def _call(self, kind: type[T], method: str, path: str, body: object = None, **query: object) -> T:
         return self._connection.parse(kind, self._connection.send(method, path, body, query))
+
+
+def _packed(file: str | os.PathLike[str]) -> Json:
+    # Late, since the other calls need no model.
+    from nfvpear.files.loading import load_scenario
+    from nfvpear.files.packing import origin_of, pack
+    from nfvpear.model.fields import to_plain
+
+    scenario = load_scenario(file)
+    try:
+        scenario, attachments = pack(scenario)
+    except InputError as error:
+        raise InputError(f"{os.fspath(file)}: {error}", error.problems) from None
+    return scenario.to_dict() | {"attachments": to_plain(attachments), "origin": origin_of(file)}
 
 
 def _segment(name: str) -> str:

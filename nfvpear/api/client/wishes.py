@@ -1,14 +1,16 @@
 """Reads the chains that a file asks for, and notes what else in it differs from the running scenario."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from nfvpear.api.client.applying import differences
 from nfvpear.api.client.client import Json
 from nfvpear.errors import InputError, Problem
 from nfvpear.files import loading, typed
-from nfvpear.model.fields import FORMAT, Strict, Version, to_plain
+from nfvpear.files.packing import STORED_FILES, pack, with_paths
+from nfvpear.model.builtins import functions_of, with_built_ins
+from nfvpear.model.differences import differences, parts
+from nfvpear.model.fields import FORMAT, Strict, Version
 from nfvpear.model.references import chain_problems
 from nfvpear.model.scenario import Chain, Scenario
 
@@ -30,7 +32,13 @@ def read_wishes(path: Path, running: Scenario) -> tuple[tuple[Chain, ...], list[
         notes = []
         if isinstance(data, dict) and NETWORK_SECTIONS & {str(key).lower() for key in data}:
             scenario = typed.build_scenario(data)
-            chains, notes = scenario.chains, list(_other_differences(running, scenario))
+            chains = scenario.chains
+            # A built-in function that one of them doesn't list is on offer all the same.
+            both = (
+                with_built_ins(running, functions_of(chains)),
+                with_built_ins(scenario, functions_of(running.chains)),
+            )
+            notes = [*_other_differences(*both), *_edited_files(running, scenario, path.parent)]
         else:
             chains = typed.build(_ChainsAlone, data).chains
         if problems := list(_problems(running, chains))[: typed.MOST_PROBLEMS]:
@@ -43,7 +51,7 @@ def read_wishes(path: Path, running: Scenario) -> tuple[tuple[Chain, ...], list[
 
 
 def _problems(running: Scenario, chains: tuple[Chain, ...]) -> Iterator[Problem]:
-    seen = set()
+    seen, running = set(), with_built_ins(running, functions_of(chains))
     for index, chain in enumerate(chains):
         if chain.id in seen:
             yield Problem(("chains", index, "id"), f"{chain.id!r} is given twice")
@@ -68,16 +76,19 @@ def _other_differences(running: Scenario, given: Scenario) -> Iterator[str]:
 
 
 def _parts(scenario: Scenario) -> dict[str, Json]:
-    """All but the chains, by name. What differs between two machines' copies of one file is left out."""
-    parts: dict[str, Json] = {f"switch {name}": {} for name in scenario.switches}
-    for link in scenario.links:
-        ports = {"ports": dict(zip(link.between, link.ports, strict=True))} if link.ports else {}
-        parts[f"link {' - '.join(sorted(link.between))}"] = to_plain(link) | ports | {"between": None}
-    parts |= {f"host {host.name}": to_plain(host) for host in scenario.hosts}
-    parts |= {f"N-PoP {npop.name}": to_plain(npop) | {"interface": None} for npop in scenario.npops}
-    for function in scenario.functions:
-        click = Path(function.click or function.name).name
-        files = [Path(name).name for name in function.files or ()]
-        parts[f"function {function.name}"] = to_plain(function) | {"click": click, "files": files}
-    settings = ("weights", "control", "prices", "constraints")
-    return parts | {key: to_plain(getattr(scenario, key)) or {} for key in settings}
+    """What differs between two machines' copies of one file is left out."""
+    named = with_paths(scenario, lambda _place, path: Path(path).name)
+    functions = tuple(replace(each, click=each.click or each.name) for each in named.functions)
+    found = parts(replace(named, functions=functions))
+    return {name: part | dict.fromkeys(("interface", "datapath_id")) for name, part in found.items()}
+
+
+def _edited_files(running: Scenario, given: Scenario, folder: Path) -> Iterator[str]:
+    """The controller's copy of an applied file is named by its content. Any other can't be compared."""
+    mine = replace(given, functions=tuple(loading.anchored(each, folder) for each in given.functions))
+    for function in pack(mine, insists=False)[0].functions:
+        if was := running.function_named.get(function.name):
+            for old, new in zip(was.files or [was.click], function.files or [function.click], strict=False):
+                is_copy = old and Path(old).parent.parent.name == STORED_FILES
+                if old and new and is_copy and Path(old).name == Path(new).name and not old.endswith(new):
+                    yield f"function {function.name}: the file {Path(new).name} has been edited"

@@ -6,10 +6,12 @@ from typing import Annotated, Literal
 from pydantic import ConfigDict, Field
 
 from nfvpear.controller.collector.samples import ChainRate, InstanceLoad
+from nfvpear.controller.controller import Enclosures
 from nfvpear.controller.journal import Trigger
 from nfvpear.controller.planner.changes import Change
+from nfvpear.controller.planner.scenario_changes import Edit
 from nfvpear.model.placement import Instance, PlacedBranch, PlacedStep, Placement
-from nfvpear.model.scenario import Chain
+from nfvpear.model.scenario import Chain, Scenario
 
 Condition = Literal["up", "down"]
 Point = Annotated[tuple[float, float], Field(description="Where the dashboard draws it.")]
@@ -115,6 +117,35 @@ class Drain(_Answer):
 
 
 @dataclass(frozen=True)
+class LinkDrain(_Answer):
+    between: tuple[str, str]
+    drained: bool
+    changes: list[Change]
+
+
+@dataclass(frozen=True)
+class Migration(_Answer):
+    npop: str
+    changes: list[Change]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Upload(Scenario, Enclosures):
+    """A scenario, with the files that it names."""
+
+
+@dataclass(frozen=True)
+class Reconfigured(_Answer):
+    applied: bool
+    edits: list[Edit]
+    """How the scenario differs from the one that ran."""
+    changes: list[Change]
+    """What that does to instances, chains and connections."""
+    notes: list[str]
+    """What was made of its Click files."""
+
+
+@dataclass(frozen=True)
 class Log(_Answer):
     id: str
     text: str
@@ -146,6 +177,7 @@ class SwitchState(_Answer):
 class LinkState(_Answer):
     between: tuple[str, str]
     state: Condition
+    drained: bool
     bandwidth_mbps: float
     delay_ms: float
     reserved_mbps: EachWay
@@ -177,6 +209,8 @@ class NPopState(_Answer):
 @dataclass(frozen=True)
 class InstanceState(Instance, _Answer):
     state: Literal["running", "down"]
+    migrated: bool
+    """An operator moved it here, so the loop leaves it."""
     reserved_cpu: float
     """For the steps that it carries."""
     cpu_percent: float
@@ -191,6 +225,8 @@ class Network(_Answer):
     npops: list[NPopState]
     instances: list[InstanceState]
     functions: list[str]
+    built_ins: list[str]
+    """The built-in functions that a chain may use besides."""
     cpu_threshold: float
     """The `cpu_percent` above which an instance is given more."""
 

@@ -5,15 +5,25 @@ from collections.abc import Callable
 from typing import Any
 from urllib.parse import quote
 
-from fastapi import FastAPI, Request, Response
+from fastapi import Depends, FastAPI, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import JSONResponse
 
 from nfvpear.api.rest import answers
 from nfvpear.api.rest.openapi import operation
-from nfvpear.api.rest.parameters import Body, ChainId, DryRun, NPopName, refuse_misplaced_dry_run
+from nfvpear.api.rest.parameters import (
+    Body,
+    ChainId,
+    DryRun,
+    InstanceId,
+    NPopName,
+    SwitchName,
+    refuse_misplaced_dry_run,
+    refuse_misspelt_dry_run,
+    require_token,
+)
 from nfvpear.api.rest.reads import NO_CHAIN
-from nfvpear.controller.controller import Controller, Requests
+from nfvpear.controller.controller import Controller, Destination, Requests
 from nfvpear.model.placement import Placement
 from nfvpear.model.scenario import Chain
 
@@ -26,6 +36,13 @@ NOT_RUN = FAILED | {
 }
 NOT_DRAINED = EVICTS | {404: "There is no N-PoP with that name."}
 NOT_TRIED = FAILED | {404: "There is no such chain to remove, or N-PoP to drain."}
+NOT_APPLIED = FAILED | {
+    409: "A chain would not fit, a function refuses to start, or a new switch, port or N-PoP doesn't answer.",
+    413: "The body is over 36 MiB.",
+}
+NO_INSTANCE = FAILED | {404: "There is no such instance."}
+NOT_MOVED = EVICTS | {404: "There is no such instance or N-PoP."}
+LINK_NOT_DRAINED = EVICTS | {404: "There is no link between those switches."}
 LOOK_EVERY_S = 0.1
 
 
@@ -94,3 +111,49 @@ def add_routes(api: FastAPI, controller: Controller) -> None:
         """Puts the N-PoP back in use. Running chains stay where they are."""
         await change(controller.set_drained, name, False)
         return JSONResponse(await change(controller.confirm_drained, name, False))
+
+    @api.post(
+        "/v1/links/{one}/{other}/drain",
+        **operation("Drain a link", "placement", answers.LinkDrain, LINK_NOT_DRAINED),
+    )
+    async def drain_link(one: SwitchName, other: SwitchName) -> Response:
+        """Answers when no chain crosses it, in either direction."""
+        return JSONResponse(await change(controller.set_link_drained, (one, other), True))
+
+    @api.delete(
+        "/v1/links/{one}/{other}/drain",
+        **operation("Undo a link's drain", "placement", answers.LinkDrain, LINK_NOT_DRAINED),
+    )
+    async def undrain_link(one: SwitchName, other: SwitchName) -> Response:
+        """Puts the link back in use. Running chains stay where they are."""
+        return JSONResponse(await change(controller.set_link_drained, (one, other), False))
+
+    @api.post(
+        "/v1/instances/{id}/migrate",
+        **operation("Move an instance", "placement", answers.Migration, NOT_MOVED, Destination),
+    )
+    async def migrate(id: InstanceId, body: Body) -> Response:
+        """Its steps move to that N-PoP without loss, and the loop leaves them there."""
+        return JSONResponse(await change(controller.migrate, id, body))
+
+    @api.delete(
+        "/v1/instances/{id}/migrate",
+        **operation("Release an instance", "placement", None, NO_INSTANCE, status=204),
+    )
+    async def release(id: InstanceId) -> Response:
+        """Lets the loop move it again."""
+        await change(controller.release, id)
+        return Response(status_code=204)
+
+    applying = operation("Apply a scenario", "placement", answers.Reconfigured, NOT_APPLIED, answers.Upload)
+    applying["openapi_extra"]["security"] = [{"token": []}]
+
+    @api.put(
+        "/v1/scenario", dependencies=[Depends(require_token), Depends(refuse_misspelt_dry_run)], **applying
+    )
+    async def apply_scenario(body: Body, dry_run: DryRun = False) -> Response:
+        """Replaces the network, functions, settings and chains, all or nothing. It always needs the token."""
+        answer = await change(controller.apply_scenario, body, dry_run)
+        while controller.has_old_parts() and not dry_run:
+            await asyncio.sleep(LOOK_EVERY_S)
+        return JSONResponse(answer)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from nfvpear.api.rest import answers
-from nfvpear.controller.controller import Requests
+from nfvpear.controller.controller import Destination, Requests
 from nfvpear.model.placement import Placement
 from nfvpear.model.scenario import Chain, Scenario
 from nfvpear.network.steering.packets import Packet
@@ -73,6 +73,15 @@ EXAMPLE_OF: dict[type, dict[str, Any]] = {
         "refusals": [],
     },
     answers.Drain: {"name": "p2", "drained": True},
+    answers.LinkDrain: {"between": ["s1", "s2"], "drained": True, "changes": []},
+    Destination: {"npop": "p2"},
+    answers.Migration: {"npop": "p2", "changes": []},
+    answers.Reconfigured: {
+        "applied": True,
+        "edits": [{"action": "change", "subject": "N-PoP p2", "differences": ["cpu: 100 => 200"]}],
+        "changes": [],
+        "notes": [],
+    },
     answers.Log: {"id": "firewall-1", "text": "started\n", "end": 8},
     answers.Event: {
         "id": 42,
@@ -85,18 +94,22 @@ EXAMPLE_OF: dict[type, dict[str, Any]] = {
     },
     answers.Network: {
         "switches": [{"name": f"s{k + 1}", "at": [1.3 * k, 0], "state": "up"} for k in range(2)],
-        "links": [_LINK | {"state": "up", "reserved_mbps": [10, 0], "mbps": [4.1, 0]}],
+        "links": [_LINK | {"state": "up", "drained": False, "reserved_mbps": [10, 0], "mbps": [4.1, 0]}],
         "hosts": [_HOST | {"at": [-0.5, 0]}],
         "npops": [
             _NPOP | {"at": [1.3, -0.5], "state": "up", "drained": False, "reserved_cpu": 25, "cpu_percent": 3}
         ],
-        "instances": [_INSTANCE | {"state": "running", "reserved_cpu": 10, "cpu_percent": 12}],
+        "instances": [
+            _INSTANCE | {"state": "running", "migrated": False, "reserved_cpu": 10, "cpu_percent": 12}
+        ],
         "functions": ["firewall"],
+        "built_ins": ["nat"],
         "cpu_threshold": 80,
     },
     answers.Sample: _SAMPLE,
     answers.LastSample: {**_SAMPLE, "links": [{"between": ["s1", "s2"], "mbps": [4.1, 0]}]},
 }
+EXAMPLE_OF[answers.Upload] = EXAMPLE_OF[Scenario]
 ERROR_EXAMPLE_OF: dict[int, dict[str, Any]] = {
     401: {"detail": "a token is needed; send it as `Authorization: Bearer TOKEN`"},
     403: {"detail": "a web page of http://other.example may not call this API"},

@@ -8,7 +8,7 @@ from fastapi.openapi.utils import get_openapi
 
 from nfvpear.api.rest import answers
 from nfvpear.api.rest.examples import ERROR_EXAMPLE_OF, EXAMPLE_OF
-from nfvpear.controller.controller import Requests
+from nfvpear.controller.controller import Destination, Requests
 from nfvpear.controller.views import Json
 from nfvpear.files.schema import json_schema
 from nfvpear.files.typed import adapter
@@ -17,12 +17,13 @@ from nfvpear.model.scenario import Chain, Scenario
 from nfvpear.network.steering.packets import Packet
 
 SCHEMAS = "#/components/schemas/"
-READ_LENIENTLY = (Scenario, Chain, Packet, Requests, Placement)
+READ_LENIENTLY = (Scenario, Chain, Packet, Requests, Placement, Destination, answers.Upload)
 """As files are: a number may be in quotes."""
 OVERVIEW = """Places, steers and scales chains of network functions.
 
 Changes are made one at a time, and reads never wait for them. After an error, running chains are as they
-were. The token is needed only where the controller listens on an address other than loopback."""
+were. The token is needed to apply a scenario, and for everything where the controller listens on an address
+other than loopback."""
 TAGS = {
     "chains": "The chains that are wanted.",
     "placement": "Where they run.",

@@ -5,9 +5,13 @@ from typing import Annotated, Any, Literal
 
 from fastapi import Depends, Path, Query, Request
 
-from nfvpear.errors import InputError, Problem
+from nfvpear.errors import InputError, NfvpearError, Problem
 from nfvpear.files import documents
 from nfvpear.model.spelling import near_miss
+from nfvpear.system.serving.guard import token_fault
+from nfvpear.system.tokens import ensure_token
+
+_MISPLACED = Problem(("dry_run",), "belongs in the URL, as ?dry_run=true")
 
 
 async def _json_body(request: Request) -> Any:
@@ -15,17 +19,37 @@ async def _json_body(request: Request) -> Any:
     return documents.parse_body(await request.body())
 
 
-async def refuse_misplaced_dry_run(request: Request) -> None:
+class TokenNeeded(NfvpearError):
+    """On loopback the guard asks for none."""
+
+
+def require_token(request: Request) -> None:
+    if fault := token_fault(request.headers, ensure_token()):
+        raise TokenNeeded(fault)
+
+
+async def refuse_misspelt_dry_run(request: Request) -> None:
     """To ignore it would make the changes that the caller only wanted to see."""
     slips = [key for key in request.query_params if near_miss(key, ["dry_run"], 0.6)]
+    if slips and "dry_run" not in request.query_params:
+        raise InputError(problems=[_MISPLACED])
+
+
+async def refuse_misplaced_dry_run(request: Request) -> None:
+    """The same, for a route that reads no body."""
+    await refuse_misspelt_dry_run(request)
     in_body = re.search(rb"dry.?run\W+(true|1)", await request.body(), re.IGNORECASE)
-    if (slips or in_body) and "dry_run" not in request.query_params:
-        raise InputError(problems=[Problem(("dry_run",), "belongs in the URL, as ?dry_run=true")])
+    if in_body and "dry_run" not in request.query_params:
+        raise InputError(problems=[_MISPLACED])
 
 
 async def refuse_dry_run(request: Request) -> None:
     """The same, for the changes that have no such parameter."""
-    is_change = request.method != "GET" and request.url.path not in ("/v1/replan", "/v1/dry-run")
+    is_change = request.method != "GET" and request.url.path not in (
+        "/v1/replan",
+        "/v1/dry-run",
+        "/v1/scenario",
+    )
     if is_change and any(near_miss(key, ["dry_run"], 0.6) for key in request.query_params):
         raise InputError(problems=[Problem(("dry_run",), "this route has none; use POST /v1/dry-run")])
 
@@ -33,6 +57,7 @@ async def refuse_dry_run(request: Request) -> None:
 Body = Annotated[Any, Depends(_json_body)]
 ChainId = Annotated[str, Path(description="The chain's id.", examples=["web"])]
 NPopName = Annotated[str, Path(description="The N-PoP's name.", examples=["p2"])]
+SwitchName = Annotated[str, Path(description="The switch at one end of the link.", examples=["s1"])]
 InstanceId = Annotated[
     str, Path(description="The instance's id, or a function that has only one.", examples=["firewall-1"])
 ]

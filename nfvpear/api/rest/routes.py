@@ -11,7 +11,7 @@ from starlette.routing import Match
 
 from nfvpear.api import dashboard
 from nfvpear.api.rest import changes, instances, openapi, reads
-from nfvpear.api.rest.parameters import refuse_dry_run
+from nfvpear.api.rest.parameters import TokenNeeded, refuse_dry_run
 from nfvpear.controller.controller import Controller
 from nfvpear.controller.views import Json
 from nfvpear.errors import Conflict, InputError, NfvpearError, NotFound, Problem
@@ -19,6 +19,7 @@ from nfvpear.errors import Conflict, InputError, NfvpearError, NotFound, Problem
 STATUS_OF: dict[type[Exception], int] = {
     InputError: 422,
     RequestValidationError: 422,
+    TokenNeeded: 401,
     NotFound: 404,
     Conflict: 409,
     NfvpearError: 503,
@@ -34,7 +35,7 @@ def build_api(controller: Controller) -> FastAPI:
         api.add_exception_handler(kind, partial(_error, status))
     api.add_exception_handler(HTTPException, _no_route)
     reads.add_routes(api, controller)
-    instances.add_routes(api, controller.views)
+    instances.add_routes(api, lambda: controller.views)
     changes.add_routes(api, controller)
     _add_dashboard(api)
     description = cache(partial(openapi.describe, api))
@@ -73,7 +74,7 @@ async def _error(status: int, _request: Request, error: Exception) -> JSONRespon
     if isinstance(error, InputError):
         answer["fields"] = [_encodable(problem.field) for problem in error.problems]
         answer["causes"] = [_encodable(problem.cause) for problem in error.problems]
-    return JSONResponse(answer, status)
+    return JSONResponse(answer, status, {"WWW-Authenticate": "Bearer"} if status == 401 else None)
 
 
 def _encodable(text: str) -> str:

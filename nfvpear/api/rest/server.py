@@ -9,6 +9,7 @@ from fastapi import FastAPI
 from starlette.routing import Match
 from starlette.types import ASGIApp, Receive, Scope, Send
 
+from nfvpear.files.packing import LARGEST_REQUEST
 from nfvpear.system.serving.rest import THREADS, serve_rest
 from nfvpear.system.serving.server import GuardedServer
 
@@ -43,4 +44,5 @@ def serve(
     api: FastAPI, listener: socket.socket, tls: ssl.SSLContext | None = None, apps: "AppRoutes | None" = None
 ) -> GuardedServer:
     """Serves from a thread of its own, and takes `listener` over."""
-    return serve_rest(_beside(api, apps) if apps else api, listener, tls, _is_dashboard_file)
+    app = _beside(api, apps) if apps else api
+    return serve_rest(app, listener, tls, _is_dashboard_file, {"/v1/scenario": LARGEST_REQUEST})

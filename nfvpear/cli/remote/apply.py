@@ -3,7 +3,7 @@
 import argparse
 import contextlib
 import sys
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from nfvpear import bundled
 from nfvpear.cli import remote
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 EXAMPLES = """examples:
   nfvpear apply scenario.yaml --dry-run    only show the difference
   nfvpear apply chains.yaml --yes
+  nfvpear apply scenario.yaml --all        also its functions, network and settings; needs the token
 
 Running chains that the file lacks are removed. It asks first, if it has a terminal to ask on.
 Exits 0 when the chains match, 3 when one doesn't fit, 2 on a bad file, and 1 on any other failure."""
@@ -25,12 +26,50 @@ SIGN_OF = {"remove": "-", "change": "~", "add": "+", "retry": "?"}
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = EXAMPLES
     parser.add_argument("file", metavar="FILE", help="a scenario, or a file with `chains` alone")
+    parser.add_argument("--all", action="store_true", help="apply the whole scenario, all or nothing")
     parser.add_argument("--dry-run", action="store_true", help="only show the difference")
     parser.add_argument("-y", "--yes", action="store_true", help="don't ask")
     remote.add_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:
+    return _apply_all(args) if args.all else _apply_chains(args)
+
+
+def _apply_all(args: argparse.Namespace) -> int:
+    with remote.connect(args) as client:
+        remote.await_start(client)
+        with contextlib.redirect_stdout(sys.stderr if remote.wants_json(args) else sys.stdout):
+            answer = client.apply_scenario(args.file, dry_run=True)
+            _print_effect(answer)
+            if not args.dry_run and (args.yes or not answer["edits"] or _is_agreed()):
+                shown, answer = answer["changes"], client.apply_scenario(args.file)
+                say()
+                print_changes(
+                    [c for c in answer["changes"] if c["action"] == "reset" and c not in shown], "! "
+                )
+                say("The running scenario now matches the file.")
+            elif not args.dry_run:
+                say("Nothing was changed.")
+    if remote.wants_json(args):
+        remote.print_json(answer | {"dry_run": args.dry_run})
+    return 0 if args.dry_run or answer["applied"] else 1
+
+
+def _print_effect(answer: dict[str, Any]) -> None:
+    for edit in answer["edits"]:
+        say(f"{SIGN_OF[edit['action']]} {edit['action']} {edit['subject']}")
+        for line in edit["differences"]:
+            say(f"    {line}")
+    if not answer["edits"]:
+        say("The file does not differ from the running scenario.")
+    say("Effect:" if answer["changes"] else "No instance or route changes.")
+    print_changes(answer["changes"])
+    for note in answer["notes"]:
+        say(f"Note: {note}")
+
+
+def _apply_chains(args: argparse.Namespace) -> int:
     from nfvpear.api.client.applying import carry_out, resets_by, tasks_for
     from nfvpear.api.client.wishes import read_wishes
     from nfvpear.files.typed import build_scenario
@@ -64,7 +103,8 @@ def run(args: argparse.Namespace) -> int:
 def _print_difference(tasks: list["Task"], notes: list[str]) -> None:
     if notes:
         warning = "Only chains are applied. The file differs from the running scenario in more than that:"
-        print(warning, *map(printable, notes), sep="\n  ", file=sys.stderr, flush=True)
+        print(warning, *map(printable, notes), sep="\n  ", file=sys.stderr)
+        print("To apply those too, add --all.", file=sys.stderr, flush=True)
     for task in tasks:
         say(f"{SIGN_OF[task.action]} {task.action} {task.id}")
         for line in task.differences:

@@ -1,9 +1,11 @@
 """Tables and lines for people. Whatever a controller sends is shown as text, and never obeyed."""
 
+import argparse
 import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from nfvpear.cli import remote
 from nfvpear.cli.terminal import printable
 
 UNWRAPPED = 10_000
@@ -49,3 +51,13 @@ def print_changes(changes: Iterable[dict[str, Any]], indent: str = "  ") -> None
             f"{indent}{change['action']} {change['subject']}"
             + f": {change['detail']}" * bool(change["detail"])
         )
+
+
+def print_dry_run(args: argparse.Namespace, answer: dict[str, Any], what: str) -> int:
+    """Returns the exit status."""
+    if remote.wants_json(args):
+        remote.print_json(answer)
+    else:
+        say("; ".join(answer["refusals"]) or f"{what} would make {len(answer['changes'])} changes.")
+        print_changes(answer["changes"])
+    return remote.DOES_NOT_FIT if answer["refusals"] else 0

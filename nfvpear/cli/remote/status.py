@@ -74,6 +74,8 @@ def _print_summary(report: dict[str, Any], stopped: list[dict[str, Any]]) -> Non
     for link in parts["links"]:
         if link["state"] != "up":
             say(f"link {' - '.join(link['between'])} is {link['state']}")
+        elif link.get("drained"):
+            say(f"link {' - '.join(link['between'])} is drained")
     for chain in stopped:
         say(f"chain {chain['id']} is {chain['status']['state']}: {chain['status']['reason']}")
 

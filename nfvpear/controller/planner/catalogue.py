@@ -27,6 +27,8 @@ class Catalogue:
         self._disputed: set[str] = set()
         self._earlier: dict[str, str] = {}
         """The configurations of instances that an earlier release started."""
+        self.files: dict[str, str] = {}
+        """The path of each Click configuration."""
         self.broken: dict[str, str] = {}
         """Why each function that can't run can't."""
         for function in scenario.functions if live else ():
@@ -35,6 +37,7 @@ class Catalogue:
                     self._programs[function.name] = programs.load_program(scenario, function)
                 else:
                     self._configs[function.name] = configs.load_config(function)
+                    self.files[function.name] = str(configs.config_path(function))
             except InputError as error:
                 self.broken[function.name] = str(error)
         self._ipv4_only = {

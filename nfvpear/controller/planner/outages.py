@@ -30,11 +30,13 @@ class Outages:
         return "; ".join([", ".join(self.parts()), *self.causes.values()])
 
 
-def what_is_left(scenario: Scenario, outages: Outages, drained: tuple[str, ...]) -> Scenario:
-    """Without the failed links. N-PoPs that are out of use stay, with no cpu, since pins may name them."""
-    unusable = {*outages.npops, *drained}
+def what_is_left(
+    scenario: Scenario, outages: Outages, drained: tuple[str, ...], drained_links: tuple[Arc, ...] = ()
+) -> Scenario:
+    """Without the links that are out of use. Such N-PoPs stay, with no cpu, since pins may name them."""
+    unusable, cut = {*outages.npops, *drained}, {*outages.links, *drained_links}
     return replace(
         scenario,
-        links=tuple(link for link in scenario.links if link.between not in outages.links),
+        links=tuple(link for link in scenario.links if link.between not in cut),
         npops=tuple(replace(npop, cpu=0) if npop.name in unusable else npop for npop in scenario.npops),
     )

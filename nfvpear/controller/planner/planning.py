@@ -16,6 +16,7 @@ from nfvpear.controller.planner.identities import (
     with_fresh_ids,
 )
 from nfvpear.controller.planner.interruption import Interrupted
+from nfvpear.controller.planner.migrations import Sites, sites_after_move, sites_to_keep, solve_pinned, users
 from nfvpear.controller.planner.problems import Problems
 from nfvpear.controller.planner.state import State
 from nfvpear.errors import Conflict, InputError
@@ -23,7 +24,7 @@ from nfvpear.model import checker
 from nfvpear.model.algorithm_names import is_own
 from nfvpear.model.builtins import is_stateful
 from nfvpear.model.cost import pear_cost
-from nfvpear.model.placement import NOTHING_PLACED, Placement, Rejection
+from nfvpear.model.placement import NOTHING_PLACED, Instance, Placement, Rejection
 from nfvpear.model.scenario import Chain, Function, Scenario, Weights
 from nfvpear.model.usage import Usage
 from nfvpear.optimizer.algorithms import AlgorithmError
@@ -135,17 +136,41 @@ class Planning:
         asked = _without_spare_room(asked, previous, shunned) if shunned else asked
         if self.algorithm_is_own:
             return self.adopt(state, self._ask_own(asked, previous, options))
-        found, waiting = self._solve(asked, previous, options), {no.id for no in previous.rejected}
+        solve = partial(self._solve_around_migrations, state, asked, previous)
+        found, waiting = solve(options), {no.id for no in previous.rejected}
         if hurry and found.bound is None and any(no.id not in waiting for no in found.rejected):
-            found = self._solve(asked, previous, options := replace(options, patience=PATIENCE_S))
+            found = solve(options := replace(options, patience=PATIENCE_S))
         if held and found.rejected:
-            found = self._letting_go(state, found, partial(self._solve, asked, previous), options)
+            found = self._letting_go(state, found, solve, options)
         if functions or shunned:
             found = replace(found, status="feasible", bound=None)
         if (weights or chain_weights) and control.objective == "pear":
             cost = pear_cost(problem.weights, found, state.placement)
             found = replace(found, status="feasible", bound=None, objective=round(cost, 9))
         return self.adopt(state, found)
+
+    def migrate(self, state: State, instance: Instance, npop: str) -> State:
+        """With the instance's steps on that N-PoP, where they then stay. Raises Conflict."""
+        problem, routes = self.problem(state), users(state, instance)
+        sites, after = sites_after_move(problem, state, instance, npop), state
+        if npop != instance.npop:
+            moving = {
+                key for r in routes for s in r.all_steps if instance.id in s.instances for key in s.instances
+            }
+            held = self.held(state) - moving
+            options = Options(
+                problem.control.objective, "auto", REQUEST_TIME_LIMIT_S, held=held, patience=PATIENCE_S
+            )
+            # Else it might be kept, and stand idle.
+            previous = self._previous(state, held, False, [instance.id])
+            found = self._solve_pinned(
+                state, problem, previous, {**sites_to_keep(problem, state), **sites}, options
+            )
+            after = self.sparing(state, self.adopt(state, found), f"cannot move {instance.id} to {npop}")
+            after = replace(after, is_given=state.is_given)
+        step = instance.function, npop
+        marked = {r.id: tuple(sorted({*state.migrated.get(r.id, ()), step})) for r in routes}
+        return replace(after, migrated={**state.migrated, **marked})
 
     def at_start(self, state: State) -> State:
         """Like `replan`. Where a user's algorithm fails, what runs is taken over, and the rest waits."""
@@ -182,6 +207,8 @@ class Planning:
             if chain.id not in runnable
         )
         hint = f" (drained, and so without cpu: {', '.join(state.drained)})" if state.drained else ""
+        links = ", ".join(map("-".join, state.drained_links))
+        hint += f" (drained links: {links})" if links else ""
         hint += f" (down: {state.outages})" if state.outages else ""
         unfit = tuple(
             replace(no, reason=no.reason.removesuffix(hint) + hint)
@@ -211,6 +238,22 @@ class Planning:
         for rejection in evicted(before, after):
             raise Conflict(f"{refusal}: chain {rejection.id} would lose its place: {rejection.reason}")
         return after
+
+    def _solve_around_migrations(
+        self, state: State, problem: Scenario, previous: Placement, options: Options
+    ) -> Placement:
+        """Migrated steps stay, unless a chain would be left out for it. Only `auto` knows all pins."""
+        if options.algorithm != "auto" or not (sites := sites_to_keep(problem, state)):
+            return self._solve(problem, previous, options)
+        found = self._solve_pinned(state, problem, previous, sites, options)
+        if not found.rejected:
+            return found
+        return min(found, self._solve(problem, previous, options), key=partial(_left_out, state, problem))
+
+    def _solve_pinned(
+        self, state: State, problem: Scenario, previous: Placement, sites: Sites, options: Options
+    ) -> Placement:
+        return solve_pinned(partial(self._solve, options=options), problem, state.placement, previous, sites)
 
     def _letting_go(
         self, state: State, holding: Placement, solve: Callable[[Options], Placement], options: Options

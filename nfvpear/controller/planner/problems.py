@@ -25,7 +25,7 @@ class Problems:
     def of(self, state: State) -> Scenario:
         """The network that is left, and the chains that can run, at their reserved demand."""
         broken = frozenset(self._catalogue.broken)
-        inputs = state.chains, state.demands, state.drained, state.outages, broken
+        inputs = state.chains, state.demands, state.drained, state.drained_links, state.outages, broken
         if known := next((problem for key, problem in self._recent if key == inputs), None):
             return known
         chains = {}
@@ -33,7 +33,8 @@ class Problems:
             key, made = (chain, state.demands.get(chain.id), broken), self._chains.get(chain.id)
             chains[chain.id] = made if made and made[0] == key else (key, self._as_reserved(chain, key[1]))
         runnable = tuple(chain for _, chain in chains.values() if chain)
-        problem = replace(what_is_left(self._scenario, state.outages, state.drained), chains=runnable)
+        left = what_is_left(self._scenario, state.outages, state.drained, state.drained_links)
+        problem = replace(left, chains=runnable)
         self._chains, self._recent = chains, [(inputs, problem), *self._recent[: REMEMBERED - 1]]
         return problem
 

@@ -6,9 +6,11 @@ from dataclasses import dataclass, field, replace
 from nfvpear.controller.planner.identities import instances_of
 from nfvpear.controller.planner.outages import Outages
 from nfvpear.errors import NotFound
+from nfvpear.files.packing import Attachments
 from nfvpear.model.fields import FORMAT, NonNegative, Version
-from nfvpear.model.placement import NOTHING_PLACED, Placement
-from nfvpear.model.scenario import Chain, Step
+from nfvpear.model.placement import NOTHING_PLACED, Instance, Placement
+from nfvpear.model.scenario import Arc, Chain, Scenario, Step
+from nfvpear.model.spelling import suggestion
 from nfvpear.network.steering.ledger import Ledger
 
 
@@ -36,6 +38,20 @@ class Demand:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Applied:
+    """A scenario as it is stored: without its chains, and with the files that it names."""
+
+    format: Version = FORMAT
+    scenario: Scenario
+    attachments: Attachments = field(default_factory=dict)
+    origin: str
+    seen: tuple[str, ...]
+    """The signatures of the scenarios that it came after, and last its own."""
+    by_request: bool = False
+    """If not, a start read it from a file."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class State:
     format: Version = FORMAT
     chains: tuple[Chain, ...] = ()
@@ -45,6 +61,7 @@ class State:
     placement: Placement = NOTHING_PLACED
     demands: Mapping[str, Demand] = field(default_factory=dict)
     drained: tuple[str, ...] = ()
+    drained_links: tuple[Arc, ...] = ()
     salts: Mapping[str, int] = field(default_factory=dict)
     favoured: tuple[str, ...] = ()
     """The busy chains that functions were last moved toward."""
@@ -55,6 +72,11 @@ class State:
     """Chains that have run, and have no place now."""
     is_given: bool = False
     """A user gave the placement, so the loop doesn't change it to save cost."""
+    migrated: Mapping[str, tuple[tuple[str, str], ...]] = field(default_factory=dict)
+    """By chain, each function that an operator has moved, and its N-PoP."""
+    builtins: tuple[str, ...] = ()
+    """The built-in functions that requests have used, and that the scenario doesn't list."""
+    applied: Applied | None = None
     ledger: Ledger = field(default_factory=Ledger)
 
     def chain(self, chain_id: str) -> Chain | None:
@@ -64,6 +86,16 @@ class State:
         if not (chain := self.chain(chain_id)):
             raise NotFound(f"there is no chain with the id {chain_id!r}")
         return chain
+
+    def instance(self, name: str) -> Instance:
+        """By its id, or by its function if that has no other."""
+        named = self.placement.instance_named
+        found = [named[name]] if name in named else [each for each in named.values() if each.function == name]
+        if not found:
+            raise NotFound(f"there is no instance with the id {name!r}{suggestion(name, named)}")
+        if found[1:]:
+            raise NotFound(f"{name} has several instances: {', '.join(each.id for each in found)}")
+        return found[0]
 
     def demand(self, chain: Chain) -> Demand:
         return self.demands.get(chain.id) or Demand.declared(chain)
@@ -103,9 +135,19 @@ class State:
         return replace(self, placement=placement)
 
     def following(self, before: "State") -> "State":
-        """Notes which chains have lost their place."""
+        """Notes which chains have lost their place, and which migrated steps have had to move on."""
         has_run = before.placement.route_of.keys() | before.degraded
-        return replace(self, degraded=tuple(no.id for no in self.placement.rejected if no.id in has_run))
+        degraded = tuple(no.id for no in self.placement.rejected if no.id in has_run)
+        return replace(self, degraded=degraded, migrated=self.migrations_in_place())
+
+    def migrations_in_place(self) -> dict[str, tuple[tuple[str, str], ...]]:
+        found, named = {}, self.placement.instance_named
+        for key, steps in self.migrated.items():
+            used = {
+                (named[i].function, named[i].npop) for i in instances_of(self.placement.route_of.get(key))
+            }
+            found[key] = tuple(step for step in steps if step in used)
+        return {key: steps for key, steps in found.items() if steps}
 
     def with_demands(self, demands: Mapping[str, Demand]) -> "State":
         merged = {**self.demands, **demands}

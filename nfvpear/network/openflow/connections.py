@@ -54,6 +54,19 @@ class Connections:
         self._lock = threading.Lock()
         self.alarm: Callable[[], None] = lambda: None
 
+    def use(self, datapath_ids: Mapping[str, int]) -> None:
+        """From now on these are the switches. One that has called already need not call again."""
+        calling = self._strangers | {each.id: each for each in self._datapaths.values()}
+        self._name_of = {dpid: name for name, dpid in datapath_ids.items()}
+        self._datapaths = {
+            name: each for name, each in self._datapaths.items() if datapath_ids.get(name) == each.id
+        }
+        self._strangers = {dpid: each for dpid, each in calling.items() if dpid not in self._name_of}
+        for name, dpid in datapath_ids.items():
+            if dpid in calling and name not in self._datapaths:
+                self.connected(calling[dpid])
+        self.names = list(datapath_ids)
+
     def connected(self, datapath: Any) -> None:
         if name := self._name_of.get(datapath.id):
             with contextlib.suppress(OSError):

@@ -2,7 +2,7 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -63,30 +63,37 @@ class Tables:
     def alarm(self, alarm: Callable[[], None]) -> None:
         self._connections.alarm = alarm
 
+    def use(self, datapath_ids: Mapping[str, int], slowest_link_s: float) -> None:
+        """From now on these are the switches."""
+        self._slowest_link_s = max(self._slowest_link_s, slowest_link_s)
+        self._connections.use(datapath_ids)
+        self._edits += 2
+        empty = {name: _Table(Installed({}, set()), None) for name in datapath_ids}
+        self._tables = {name: self._tables.get(name, table) for name, table in empty.items()}
+        self._integrity.forget([stale for stale in list(self._integrity.suspects) if stale[0] not in empty])
+
     def unknown(self) -> list[str]:
         """Connected switches that we have not read since they connected, or since something went wrong."""
-        sessions = ((name, self._connections.session(name)) for name in self._tables)
-        return [name for name, session in sessions if session and session is not self._tables[name].session]
+        sessions = ((name, table, self._connections.session(name)) for name, table in self._tables.items())
+        return [name for name, table, session in sessions if session and session is not table.session]
 
     def audit(self) -> dict[str, dict[int, int]]:
         """Notices when somebody else has removed, added or altered rules of ours. One thread may call it.
 
         Returns the packets that each rule has counted, by switch and cookie.
         """
-        edits, wanted = self._edits, self._wanted
-        known = [
-            n for n, t in self._tables.items() if t.session and t.session is self._connections.session(n)
-        ]
+        edits, wanted, tables = self._edits, self._wanted, self._tables
+        known = [n for n, t in tables.items() if t.session and t.session is self._connections.session(n)]
         flows = self._list((n, messages.list_rules(COOKIE_OWNER, COOKIE_OWNER_MASK)) for n in known)
         for name, rows in flows.items():
             held: defaultdict[int, list[Hashable]] = defaultdict(list)
             for flow in rows:
                 held[flow.cookie].append(content_of(flow))
-            differs = held.keys() != self._tables[name].installed.priorities.keys()
+            differs = held.keys() != tables[name].installed.priorities.keys()
             if edits != self._edits or edits % 2:
                 break
             if differs:
-                self._tables[name].session = None
+                tables[name].session = None
             for cookie in held.keys() & wanted.by_cookie.keys():
                 if (rule := wanted.by_cookie[cookie]).switch == name:
                     self._integrity.compare(rule, held[cookie])

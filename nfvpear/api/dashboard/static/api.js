@@ -40,3 +40,7 @@ export const read = (path, tolerated) => call("GET", path, undefined, tolerated)
 export const chainPath = (id) => `v1/chains/${encodeURIComponent(id)}`;
 
 export const drainPath = (name) => `v1/npops/${encodeURIComponent(name)}/drain`;
+
+export const linkDrainPath = (ends) => `v1/links/${ends.map(encodeURIComponent).join("/")}/drain`;
+
+export const migratePath = (id) => `v1/instances/${encodeURIComponent(id)}/migrate`;

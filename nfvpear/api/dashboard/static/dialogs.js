@@ -1,8 +1,8 @@
 // The changes that one can ask for. Each dialog stays open until the controller answers, and shows a refusal.
 
-import { call, chainPath, drainPath, read, useToken } from "./api.js";
+import { call, chainPath, drainPath, linkDrainPath, migratePath, read, useToken } from "./api.js";
 import { byId, html, show } from "./dom.js";
-import { counted } from "./format.js";
+import { counted, linkName } from "./format.js";
 import { state } from "./store.js";
 import { changeList } from "./widgets.js";
 
@@ -92,6 +92,57 @@ export async function undrain(name) {
   dispatchEvent(new Event("changed"));
 }
 
+export function drainLink() {
+  const links = state.network?.links ?? [];
+  if (!links.length) return notify("This network has no link.", true);
+  const words = (link) => `${link.drained ? "Undrain" : "Drain"} ${link.between.join(" – ")}`;
+  const choices = links.map((link) => html("option", { value: linkName(link) }, words(link)));
+  byId("ask-body").replaceChildren();
+  ask(
+    "Drain a link, or put it back in use",
+    [
+      html("label", {}, "Link ", html("select", { name: "link" }, choices)),
+      html("p", {}, "A drained link's chains take other routes, and no chain crosses it until it is undrained."),
+    ],
+    "Apply",
+    async (form) => {
+      const link = links.find((each) => linkName(each) === form.elements.link.value);
+      await call(link.drained ? "DELETE" : "POST", linkDrainPath(link.between));
+      return `Link ${link.between.join(" – ")} is ${link.drained ? "back in use" : "drained"}.`;
+    },
+  );
+}
+
+export function migrate(id) {
+  const instance = state.network.instances.find((each) => each.id === id);
+  const targets = state.network.npops
+    .filter((npop) => npop.name !== instance.npop && npop.state === "up" && !npop.drained)
+    .map((npop) => npop.name);
+  byId("ask-body").replaceChildren();
+  if (!targets.length) return ask(`Move ${id}`, html("p", {}, "No other N-PoP is in use."));
+  ask(
+    `Move ${id}?`,
+    [
+      html("label", {}, "To ", html("select", { name: "npop" }, options(targets))),
+      html("p", {}, "The controller leaves it there until it is released."),
+    ],
+    "Move",
+    async (form) => {
+      const { npop, changes } = await call("POST", migratePath(id), { npop: form.elements.npop.value });
+      const resets = changes.filter((change) => change.action === "reset").length;
+      return `${id} has moved to ${npop}.${resets ? ` The connections of ${counted(resets, "chain")} are reset.` : ""}`;
+    },
+  );
+}
+
+export async function release(id) {
+  await call("DELETE", migratePath(id)).then(
+    () => notify(`The controller may move ${id} again.`),
+    (error) => notify(error.message, true),
+  );
+  dispatchEvent(new Event("changed"));
+}
+
 export async function previewReplan() {
   const title = "Preview of a re-plan";
   const waiting = html("p", {}, "Planning…");
@@ -127,7 +178,7 @@ const options = (names) => names.map((name) => html("option", { value: name }, n
 
 function addStep() {
   const row = byId("step").content.firstElementChild.cloneNode(true);
-  show(row.querySelector("select"), options(state.network.functions));
+  show(row.querySelector("select"), options([...state.network.functions, ...state.network.built_ins]));
   row.querySelector("button").onclick = () => {
     row.remove();
     byId("add-step").focus();

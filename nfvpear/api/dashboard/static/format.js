@@ -44,3 +44,5 @@ export class Palette {
     return `series-${this.#given.get(name) ?? COLOURS - 1}`;
   }
 }
+
+export const linkName = (link) => link.between.join("/");

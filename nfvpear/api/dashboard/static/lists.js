@@ -129,6 +129,17 @@ export function showNpops() {
         { ...control("logs"), "data-name": instance.id, "aria-label": `Log of ${instance.id}` },
         "Log",
       ),
+      html(
+        "button",
+        { ...control("migrate"), "data-name": instance.id, "aria-label": `Move ${instance.id}` },
+        "Move",
+      ),
+      instance.migrated &&
+        html(
+          "button",
+          { ...control("release"), "data-name": instance.id, "aria-label": `Release ${instance.id}` },
+          "Release",
+        ),
     ),
   ];
   const row = (index, picker, control, selected) => {

@@ -64,18 +64,18 @@ function drawLink(link, switches, unit) {
       `${ends.join(" → ")}: ${number(link.mbps[k])} Mbit/s, ${number(link.reserved_mbps[k])} reserved`,
   );
   const hint = [
-    `link ${link.state}: ${number(link.bandwidth_mbps)} Mbit/s, ${link.delay_ms} ms`,
+    `link ${link.drained ? "drained" : link.state}: ${number(link.bandwidth_mbps)} Mbit/s, ${link.delay_ms} ms`,
     ...ways,
   ].join("\n");
   const isUp = link.state === "up";
-  const tone = !isUp ? "down" : share >= 0.001 ? loadClass(share) : "idle";
+  const tone = !isUp ? "down" : link.drained ? "drained" : share >= 0.001 ? loadClass(share) : "idle";
   // From afar, light loads are thin, so that a dense network doesn't turn into one patch.
   const base = unit < CLOSE_PX ? 1 : 4;
   const width = tone === "idle" ? Math.min(2, base) : isUp ? base + 8 * Math.min(1, share) : 2;
   return {
     band: line(a, b, { class: `link ${tone}`, "stroke-width": width.toFixed(1) }, svg("title", {}, hint)),
     urgency: isUp ? share : Number.MAX_VALUE,
-    label: tone !== "idle" && (tone !== "calm" || unit >= CLOSE_PX) && (isUp ? percent(share) : "down"),
+    label: tone !== "idle" && (tone !== "calm" || unit >= CLOSE_PX) && (isUp && !link.drained ? percent(share) : tone),
     box: { x: Math.round((a.x + b.x) / 2), y: Math.round((a.y + b.y) / 2), width: 18, height: 4 },
   };
 }
