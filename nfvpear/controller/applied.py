@@ -74,6 +74,8 @@ def site_in_use(scenario_file: str | None) -> Site:
         is_edited = (
             read != applied.seen[-1] if origin_of(file) == applied.origin else read not in applied.seen
         )
+        if is_edited and applied.by_request:
+            log.warning("%s is new or edited, so it replaces what was applied from %s", file, applied.origin)
         if is_edited or not applied.by_request:
             return find_site(file)
         log.info("%s is as it was before `apply --all`, so only edits to its chains count", file)

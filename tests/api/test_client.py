@@ -57,7 +57,8 @@ def test_every_route_has_a_method(start, monkeypatch):
     assert client.undrain("p2")["drained"] is client.replan(dry_run=True)["applied"] is False
     assert client.migrate("firewall", "p2")["changes"][0]["action"] == "start"
     assert client.release("firewall") is None
-    assert client.apply_scenario(client.scenario())["edits"] == []
+    npops = [each | {"ssh": {"host": "127.0.0.1"}} for each in TWO_NPOPS]
+    assert client.apply_scenario(client.scenario() | {"npops": npops})["applied"]
     with pytest.raises(Conflict, match="cannot drain link s1-s2"):
         client.drain_link("s1", "s2")
     assert client.undrain_link("s1", "s2")["drained"] is False
@@ -72,7 +73,10 @@ def test_every_route_has_a_method(start, monkeypatch):
     assert [event["kind"] for event in client.events(limit=1)] == ["remove"]
     paths = client.openapi()["paths"]
     offered = {
-        (verb.upper(), path.format(id="firewall" if "instances" in path else "web", name="p2"))
+        (
+            verb.upper(),
+            path.format(id="firewall" if "instances" in path else "web", name="p2", one="s1", other="s2"),
+        )
         for path in paths
         for verb in paths[path]
     }

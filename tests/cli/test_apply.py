@@ -105,7 +105,9 @@ def test_it_says_what_else_differs(start, nfvpear, file):
         ({"chains": [chain("a"), chain("a")]}, "chains[1].id: 'a' is given twice"),
         ({"chains": [chain("a", "s1")]}, "s1 is a switch"),
         (
-            line_data(functions=[{"name": "forward"}], chains=[chain("a", through=["forward"])]),
+            line_data(
+                functions=[{"name": "forward", "delay_ms": 1}], chains=[chain("a", through=["forward"])]
+            ),
             "in the running scenario, there is no function",
         ),
     ],

@@ -7,7 +7,7 @@ import threading
 
 import pytest
 from support.rig import Rig
-from support.scenarios import chain, line
+from support.scenarios import chain, line, links, npops
 
 from nfvpear import bundled
 from nfvpear.api.client import Client
@@ -152,3 +152,15 @@ def test_names_stay_text(start, nfvpear, capsys):
     print_table(["ID"], [["a\x1b[2J\x9b\r\u202eb"]])
     assert capsys.readouterr().out == "ID\na\\x1b[2J\\x9b\\r\\u202eb\n"
     assert "\x1b" not in nfvpear("chains", "add", "\x1b[2J", status=2)
+
+
+def test_an_instance_is_migrated_and_a_link_is_drained(start, nfvpear):
+    start(npops=npops(2), links=links("s1", "s2", "s3", "s1"))
+    assert "start firewall-2" in nfvpear("migrate", "firewall-1", "p2", "--dry-run")
+    assert "stop firewall-1" in nfvpear("migrate", "firewall-1", "p2")
+    assert "no instance" in nfvpear("migrate", "firewall-1", "p2", status=2)
+    assert "may move" in nfvpear("migrate", "firewall-2", "--undo")
+    assert "reroute web" in nfvpear("drain", "s3", "s2")
+    assert "link s2 - s3 is drained" in nfvpear("status")
+    assert "cannot drain link" in nfvpear("drain", "s1", "s3", "--dry-run", status=3)
+    assert "in use" in nfvpear("drain", "s2", "s3", "--undo")

@@ -55,7 +55,7 @@ def test_work_is_done_make_before_break(start):
         ("POST", "/v1/chains", chain("x", max_delay_ms=1), 409, "max_delay_ms"),
         ("POST", "/v1/chains", chain("x", cpu=95, priority=9), 409, "chain x does not fit"),
         ("POST", "/v1/chains", chain("x", bandwidth_mbps=-1), 422, "bandwidth_mbps: must be greater"),
-        ("POST", "/v1/chains", chain("x", through=["nat"]), 422, "through[0]: there is no function"),
+        ("POST", "/v1/chains", chain("x", through=["gnat"]), 422, "through[0]: there is no function"),
         ("POST", "/v1/chains", chain("x", "s1"), 422, "from: s1 is a switch"),
         ("POST", "/v1/chains", [1], 422, "must be a mapping"),
         ("POST", "/v1/chains", None, 422, "not JSON"),

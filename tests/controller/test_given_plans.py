@@ -100,7 +100,7 @@ def test_no_request_can_name_code(start, tmp_path):
     for path, methods in rig.http.get("/openapi.json").json()["paths"].items():
         for method in methods.keys() - {"get", "delete"}:
             for body in (naming, udp("x") | naming, placement_data() | naming, line_data() | naming):
-                url = path.format(id="web", name="p2")
+                url = path.format(id="web", name="p2", one="s1", other="s2")
                 assert rig.http.request(method, url, json=body, params={"algorithm": name}).status_code < 500
     assert rig.http.get("/v1/scenario").json()["control"]["algorithm"] == "auto"
     assert not (tmp_path / "ran").exists()

@@ -312,3 +312,12 @@ def test_a_function_in_the_kernel_is_scaled_by_its_traffic(direction):
     assert world.run(20, mbps=40).events == []
     assert len(world.run(20, mbps=140).layout) > 1
     assert len(world.run(60, mbps=10).layout) == 1
+
+
+def test_a_migrated_step_scales_out_and_in_where_it_was_put():
+    npops = [{"name": f"p{n}", "switch": f"s{n}", "cpu": 100} for n in (1, 2, 3)]
+    free = {"alpha": 0, "beta": 0, "gamma": 0}
+    world = World(line(functions=SMALL_ONLY, npops=npops, chains=[chain(target="h1")], weights=free))
+    world.state = world.planning.migrate(world.state, world.state.instance("firewall"), "p3")
+    assert world.run(20, web=35).layout == [("p3", 25)] * 2
+    assert world.run(80, web=5).layout == [("p3", 25)]

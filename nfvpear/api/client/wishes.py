@@ -12,7 +12,7 @@ from nfvpear.model.builtins import functions_of, with_built_ins
 from nfvpear.model.differences import differences, parts
 from nfvpear.model.fields import FORMAT, Strict, Version
 from nfvpear.model.references import chain_problems
-from nfvpear.model.scenario import Chain, Scenario
+from nfvpear.model.scenario import Chain, Function, Scenario
 
 NETWORK_SECTIONS = {"switches", "links", "hosts", "npops", "functions"}
 CHOSEN_BY_TESTBED = ("port", "ports", "ip", "mac", "ssh")
@@ -33,6 +33,8 @@ def read_wishes(path: Path, running: Scenario) -> tuple[tuple[Chain, ...], list[
         if isinstance(data, dict) and NETWORK_SECTIONS & {str(key).lower() for key in data}:
             scenario = typed.build_scenario(data)
             chains = scenario.chains
+            # A function that the file configures must not run with its defaults instead.
+            plain = [each.name for each in scenario.functions if each == Function(each.name)]
             # A built-in function that one of them doesn't list is on offer all the same.
             both = (
                 with_built_ins(running, functions_of(chains)),
@@ -41,7 +43,10 @@ def read_wishes(path: Path, running: Scenario) -> tuple[tuple[Chain, ...], list[
             notes = [*_other_differences(*both), *_edited_files(running, scenario, path.parent)]
         else:
             chains = typed.build(_ChainsAlone, data).chains
-        if problems := list(_problems(running, chains))[: typed.MOST_PROBLEMS]:
+            plain = functions_of(chains)
+        if problems := list(_problems(with_built_ins(running, plain), chains, bool(notes)))[
+            : typed.MOST_PROBLEMS
+        ]:
             raise InputError(problems=problems)
         if len(notes) > MOST_NOTES:
             notes[MOST_NOTES:] = [f"and {len(notes) - MOST_NOTES} more"]
@@ -50,14 +55,17 @@ def read_wishes(path: Path, running: Scenario) -> tuple[tuple[Chain, ...], list[
     return loading.load(path, build)
 
 
-def _problems(running: Scenario, chains: tuple[Chain, ...]) -> Iterator[Problem]:
-    seen, running = set(), with_built_ins(running, functions_of(chains))
+def _problems(running: Scenario, chains: tuple[Chain, ...], is_whole: bool) -> Iterator[Problem]:
+    seen = set()
     for index, chain in enumerate(chains):
         if chain.id in seen:
             yield Problem(("chains", index, "id"), f"{chain.id!r} is given twice")
         seen.add(chain.id)
         for problem in chain_problems(running, chain):
-            yield Problem(("chains", index, *problem.place), f"in the running scenario, {problem.cause}")
+            hint = "; --all applies the whole file" * is_whole
+            yield Problem(
+                ("chains", index, *problem.place), f"in the running scenario, {problem.cause}{hint}"
+            )
         for key, end in (("from", chain.source), ("to", chain.target)):
             if end in running.switches and end not in running.host_named:
                 yield Problem(("chains", index, key), f"{end} is a switch; a live chain's ends are hosts")
