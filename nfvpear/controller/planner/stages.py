@@ -142,6 +142,8 @@ class _Transition:
         return replace(
             after,
             chains=tuple(mixed(*({c.id: c for c in s.chains} for s in (before, after))).values()),
+            # Chains that have yet to move still cross a link that is being drained.
+            drained_links=tuple(link for link in after.drained_links if link in before.drained_links),
             demands=mixed(before.demands, after.demands),
             salts=mixed(before.salts, after.salts),
             placement=Placement(instances=tuple(instances), chains=tuple(routes.values())),

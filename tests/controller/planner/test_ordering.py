@@ -1,9 +1,17 @@
 import random
+from dataclasses import replace
 from itertools import permutations
 
 import pytest
+from support.scenarios import chain, line, links
 
+from nfvpear.controller.planner.catalogue import Catalogue
 from nfvpear.controller.planner.ordering import Capacity, Claim, find_order
+from nfvpear.controller.planner.planning import Planning
+from nfvpear.controller.planner.stages import schedule
+from nfvpear.controller.planner.state import State
+from nfvpear.model.placement import Placement, Route
+from nfvpear.optimizer.solve import optimize
 
 
 def capacity(size, steady=0, **changes):
@@ -66,3 +74,21 @@ def test_an_order_is_found_whenever_one_exists(seed):
         assert not found or (fits(found) and sorted(m for stage in found for m in stage) == list(trips))
         outcomes.add(exists)
     assert outcomes == {True, False}
+
+
+def test_a_link_that_is_being_drained_serves_until_the_last_stage():
+    """`a` must leave s1-s3 for s1-s2, which `b` must leave first."""
+    square = links("s1", "s2", "s3", "s4", "s1", "s3", bandwidth_mbps=10)
+    scenario = line(
+        switches=["s1", "s2", "s3", "s4"], links=square, chains=[chain(n, through=[]) for n in "ab"]
+    )
+
+    def state(**paths):
+        routes = tuple(Route(id=key, steps=(), paths=(tuple(path.split()),)) for key, path in paths.items())
+        return State(chains=scenario.chains, placement=Placement(instances=(), chains=routes))
+
+    before = state(a="s1 s3", b="s1 s2 s3")
+    after = replace(state(a="s1 s2 s3", b="s1 s4 s3"), drained_links=(("s1", "s3"),))
+    planning = Planning(scenario, Catalogue(scenario), optimize)
+    stages = schedule(planning, before, after, lambda same: same).stages
+    assert [planning.faults(each) for each in stages] == [[], []]
