@@ -14,6 +14,8 @@ from nfvpear.controller.planner.catalogue import Catalogue
 from nfvpear.errors import Conflict, InputError, NotFound
 from nfvpear.model.scenario import Scenario
 from nfvpear.system.tokens import ensure_token
+from nfvpear.testbed import changing
+from nfvpear.testbed.record import TestbedRecord as Record
 
 STRICT = {"name": "firewall", "sizes": [{"cpu": 25}, {"cpu": 100}], "params": {"rules": ["drop all"]}}
 TRIANGLE = links("s1", "s2", "s3", "s1")
@@ -222,3 +224,10 @@ def test_a_drained_link_carries_nothing_through_a_restart(start):
     assert "s2" in [hop["name"] for hop in replies]
     with pytest.raises(Conflict, match="drained links: s1-s2, s3-s1"):
         client.drain_link("s1", "s2")
+
+
+def test_a_scripts_own_network_keeps_its_nodes(tmp_path):
+    attached = Record(tmp_path, "mark", attached={"h1": None})
+    changing.check(attached, line(), line(functions=[STRICT], npops=npops(2, cpu=50)[1:]))
+    with pytest.raises(Conflict, match="only the script can change link s1 - s3"):
+        changing.check(attached, line(), line(links=TRIANGLE))

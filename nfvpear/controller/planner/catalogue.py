@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
+from functools import lru_cache
 
 from nfvpear.controller.planner.quotas import quotas
 from nfvpear.errors import InputError, Problem
@@ -15,6 +16,9 @@ from nfvpear.network.steering.compiler import Compiler
 from nfvpear.platform import configs, programs
 from nfvpear.platform.driver import InstanceSpec, Program
 from nfvpear.runner.ipv6 import may_pass_ipv6
+
+_may_pass_ipv6 = lru_cache(maxsize=256)(may_pass_ipv6)
+"""It parses the configuration, and applying a scenario makes several catalogues."""
 
 
 class Catalogue:
@@ -43,7 +47,7 @@ class Catalogue:
         self._ipv4_only = {
             name
             for name, config in self._configs.items()
-            if builtins.rewrites(scenario.function_named[name]) or not may_pass_ipv6(config)
+            if builtins.rewrites(scenario.function_named[name]) or not _may_pass_ipv6(config)
         } | {name for name in self._programs if scenario.function_named[name].rewrites}
 
     def compiler(self) -> Compiler:
