@@ -10,7 +10,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from nfvpear.errors import InputError, Problem
 from nfvpear.files.tidy import is_null, tidy
-from nfvpear.model.builtins import built_in_named
+from nfvpear.model.builtins import built_in_named, functions_of, with_built_ins
 from nfvpear.model.placement import Placement
 from nfvpear.model.references import chain_problems, placement_problems, scenario_problems
 from nfvpear.model.scenario import Chain, Scenario, Step
@@ -85,13 +85,16 @@ def build_scenario(data: object) -> Scenario:
         # A YAML section with nothing under it reads as null, and `$schema` is for editors.
         data = {key: value for key, value in data.items() if not is_null(value) and key != "$schema"}
     scenario = build(Scenario, data)
+    scenario = with_built_ins(scenario, functions_of(scenario.chains))
     scenario = replace(scenario, chains=tuple(_respelt(chain, scenario) for chain in scenario.chains))
     _refuse(scenario_problems(scenario))
     return scenario
 
 
 def build_chain(data: object, scenario: Scenario) -> Chain:
-    chain = _respelt(build(Chain, data), scenario)
+    chain = build(Chain, data)
+    scenario = with_built_ins(scenario, functions_of([chain]))
+    chain = _respelt(chain, scenario)
     _refuse(chain_problems(scenario, chain))
     return chain
 

@@ -35,7 +35,7 @@ _LIVE = {
 }
 STRUCTURE = frozenset(
     {
-        *(f"scenario.{key}" for key in ("hosts", "chains", "weights", "prices", "constraints")),
+        *(f"scenario.{key}" for key in ("hosts", "functions", "chains", "weights", "prices", "constraints")),
         *(f"function.{key}" for key in ("sizes", "split", "ratio", "delay_ms", "seconds_per_packet")),
         *(f"chain.{key}" for key in ("symmetric", "priority", "branches", "order", "packet_bytes")),
         *("branch.through", "branch.after", "branch.share", "step.cpu", "size.mbps"),

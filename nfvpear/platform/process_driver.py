@@ -6,6 +6,7 @@ from contextlib import closing
 from typing import Any
 
 from nfvpear.errors import InputError
+from nfvpear.model.scenario import NPop
 from nfvpear.network.site import Site
 from nfvpear.platform import configs, programs
 from nfvpear.platform.driver import (
@@ -35,12 +36,24 @@ def check_spec(spec: InstanceSpec) -> None:
 class ProcessDriver:
     def __init__(self, site: Site) -> None:
         ensure_key(site.key_file)
+        self._key_file = site.key_file
+        self._links: dict[tuple[str, bool], AgentLink] = {}
+        self._logins: dict[str, object] = {}
+        self.use(site.scenario.npops)
+
+    def use(self, npops: tuple[NPop, ...]) -> None:
+        """From now on these are the N-PoPs. Those with the same login keep their connections."""
+        old, logins = self._links, {npop.name: (npop.ssh, npop.interface) for npop in npops}
+        kept = {key: link for key, link in old.items() if self._logins[key[0]] == logins.get(key[0])}
+        self._logins = dict(logins)
         self._links = {
-            (npop.name, watching): AgentLink(npop.name, npop.ssh, site.key_file, npop.interface)
-            for npop in site.scenario.npops
+            (npop.name, watching): AgentLink(npop.name, npop.ssh, self._key_file, npop.interface)
+            for npop in npops
             for watching in (False, True)
             if npop.ssh
-        }
+        } | kept
+        for key in old.keys() - kept.keys():
+            old[key].close()
 
     def deploy(self, spec: InstanceSpec) -> None:
         try:

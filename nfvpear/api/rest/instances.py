@@ -5,7 +5,7 @@ import contextlib
 import hmac
 import math
 import time
-from collections.abc import AsyncIterator, Generator
+from collections.abc import AsyncIterator, Callable, Generator
 from concurrent.futures import ThreadPoolExecutor
 
 from fastapi import FastAPI, Request, Response
@@ -25,7 +25,7 @@ NO_INSTANCE = {404: "There is no instance with that id.", 503: "Its N-PoP does n
 NO_CAPTURE = NO_INSTANCE | {503: "Its N-PoP does not answer, it is down, or too many captures run."}
 
 
-def add_routes(api: FastAPI, views: Views) -> None:
+def add_routes(api: FastAPI, views: Callable[[], Views]) -> None:
     running: set[object] = set()
 
     @api.get(
@@ -33,7 +33,7 @@ def add_routes(api: FastAPI, views: Views) -> None:
     )
     def read_logs(id: InstanceId, after: LogAfter = 0, limit: LogLimit = LONGEST_LOG) -> Response:
         """What it has written to its standard output and error. The last 0.5 to 1 MB is kept."""
-        return JSONResponse(views.logs(id, after, limit))
+        return JSONResponse(views().logs(id, after, limit))
 
     @api.get(
         "/v1/instances/{id}/capture", **operation("Capture an instance's frames", "state", PCAP, NO_CAPTURE)
@@ -50,7 +50,7 @@ def add_routes(api: FastAPI, views: Views) -> None:
             return JSONResponse({"detail": detail}, 401, {"WWW-Authenticate": "Bearer"})
         if len(running) >= MOST_CAPTURES:
             raise NfvpearError(f"{MOST_CAPTURES} captures are running already")
-        batches = _stream(views.capture(id, int(side == "eth1")), running, seconds)
+        batches = _stream(views().capture(id, int(side == "eth1")), running, seconds)
         # The first is awaited here, so that a failure still gets its status.
         await anext(batches)
         return StreamingResponse(batches, media_type=PCAP)

@@ -32,7 +32,7 @@ class Probes:
         for host in self._moved:
             cause = (
                 f"host {host.name} no longer has the MAC address {host.mac}, so it ignores its packets; "
-                "give it that address, or put its new one in the scenario and restart the controller"
+                "give it that address, or put its new one in the scenario and `apply --all` that"
             )
             chains = sorted({hop.chain for hop in hops.all if hop.host == host})
             yield Fault("mac", f"host {host.name}", cause, tuple(chains))

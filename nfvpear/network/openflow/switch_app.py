@@ -31,15 +31,15 @@ _REPLIES = [
 class _ProbeFilter:
     """Stands before os-ken's dispatcher and takes our link probes, which a learning switch would flood."""
 
-    def __init__(self, dispatcher: Any, links: LinkMonitor) -> None:
-        self._dispatcher, self._links = dispatcher, links
+    def __init__(self, dispatcher: Any, app: "SwitchApp") -> None:
+        self._dispatcher, self._app = dispatcher, app
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._dispatcher, name)
 
     def send_event_to_observers(self, event: Any, state: Any = None) -> None:
         if isinstance(event, ofp_event.EventOFPPacketIn) and Role.PROBE.owns(event.msg.cookie):
-            self._links.received(event.msg)
+            self._app.links.received(event.msg)
         else:
             self._dispatcher.send_event_to_observers(event, state)
 
@@ -65,7 +65,7 @@ class SwitchApp(OSKenApp):
 
     @set_ev_cls(ofp_event.EventOFPStateChange, MAIN_DISPATCHER)
     def _on_connect(self, event: Any) -> None:
-        event.datapath.ofp_brick = _ProbeFilter(event.datapath.ofp_brick, self.links)
+        event.datapath.ofp_brick = _ProbeFilter(event.datapath.ofp_brick, self)
         self._connections.connected(event.datapath)
 
     @set_ev_cls(_REPLIES, MAIN_DISPATCHER)

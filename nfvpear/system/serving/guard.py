@@ -5,7 +5,7 @@ import contextlib
 import hmac
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.requests import ClientDisconnect, Request
@@ -40,6 +40,8 @@ class Policy:
     is_public: Callable[[str], bool]
     """Whether a path may be read without the token."""
     largest_body: int = LARGEST_BODY
+    larger_bodies: Mapping[str, int] = field(default_factory=dict)
+    """By path."""
 
 
 class _Refusal(Exception):
@@ -69,7 +71,7 @@ class Guard:
 
         try:
             self._check_site(request.headers, scope["scheme"])
-            self._check_size(int(request.headers.get("content-length", 0)))
+            self._check_size(scope, int(request.headers.get("content-length", 0)))
             if is_change or not self._policy.is_public(scope["path"]):
                 self._check_token(request.headers)
             body = await self._read_body(request)
@@ -101,26 +103,28 @@ class Guard:
             if origin not in (f"{scheme}://{host}", f"https://{host}"):
                 raise _Refusal(403, f"a web page of {origin} may not call this API")
 
-    def _check_size(self, size: int) -> None:
-        if size > self._policy.largest_body:
-            raise _Refusal(413, f"the body is over {self._policy.largest_body} bytes")
+    def _check_size(self, scope: Scope, size: int) -> None:
+        if size > (largest := self._policy.larger_bodies.get(scope["path"], self._policy.largest_body)):
+            raise _Refusal(413, f"the body is over {largest} bytes")
 
     def _check_token(self, headers: Headers) -> None:
-        if self._policy.token is None:
-            return
-        kind, _, given = headers.get("authorization", "").partition(" ")
-        is_right = hmac.compare_digest(given.strip().encode(), self._policy.token.encode())
-        if kind.lower() != "bearer" or not is_right:
-            fault = "the token is wrong" if kind else "a token is needed"
-            detail = f"{fault}; send it as `Authorization: Bearer TOKEN`"
-            raise _Refusal(401, detail, {"WWW-Authenticate": "Bearer"})
+        if self._policy.token is not None and (fault := token_fault(headers, self._policy.token)):
+            raise _Refusal(401, fault, {"WWW-Authenticate": "Bearer"})
 
     async def _read_body(self, request: Request) -> bytes:
         body = bytearray()
         async for chunk in request.stream():
             body += chunk
-            self._check_size(len(body))
+            self._check_size(request.scope, len(body))
         return bytes(body)
+
+
+def token_fault(headers: Headers, token: str) -> str | None:
+    kind, _, given = headers.get("authorization", "").partition(" ")
+    if hmac.compare_digest(given.strip().encode(), token.encode()) and kind.lower() == "bearer":
+        return None
+    fault = "the token is wrong" if kind else "a token is needed"
+    return f"{fault}; send it as `Authorization: Bearer TOKEN`"
 
 
 def _replaying(body: bytes, receive: Receive) -> Receive:

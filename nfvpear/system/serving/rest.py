@@ -3,7 +3,7 @@
 import logging
 import socket
 import ssl
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from starlette.types import ASGIApp
 
@@ -22,10 +22,12 @@ def serve_rest(
     listener: socket.socket,
     tls: ssl.SSLContext | None,
     is_public: Callable[[str], bool] = lambda _path: False,
+    larger_bodies: Mapping[str, int] | None = None,
 ) -> GuardedServer:
     """Serves from a thread of its own, and takes `listener` over."""
     host = listener.getsockname()[0]
     token = None if is_loopback(host) else ensure_token()
     if token:
         log.info("REST listens on %s, so it needs the token in %s", host, token_source())
-    return GuardedServer("REST", app, listener, Policy(token, is_public), tls, THREADS)
+    policy = Policy(token, is_public, larger_bodies=larger_bodies or {})
+    return GuardedServer("REST", app, listener, policy, tls, THREADS)
