@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
+from functools import lru_cache
 
 from nfvpear.controller.planner.quotas import quotas
 from nfvpear.errors import InputError, Problem
@@ -16,6 +17,9 @@ from nfvpear.platform import configs, programs
 from nfvpear.platform.driver import InstanceSpec, Program
 from nfvpear.runner.ipv6 import may_pass_ipv6
 
+_may_pass_ipv6 = lru_cache(maxsize=256)(may_pass_ipv6)
+"""It parses the configuration, and applying a scenario makes several catalogues."""
+
 
 class Catalogue:
     def __init__(self, scenario: Scenario, live: bool = True) -> None:
@@ -27,6 +31,8 @@ class Catalogue:
         self._disputed: set[str] = set()
         self._earlier: dict[str, str] = {}
         """The configurations of instances that an earlier release started."""
+        self.files: dict[str, str] = {}
+        """The path of each Click configuration."""
         self.broken: dict[str, str] = {}
         """Why each function that can't run can't."""
         for function in scenario.functions if live else ():
@@ -35,12 +41,13 @@ class Catalogue:
                     self._programs[function.name] = programs.load_program(scenario, function)
                 else:
                     self._configs[function.name] = configs.load_config(function)
+                    self.files[function.name] = str(configs.config_path(function))
             except InputError as error:
                 self.broken[function.name] = str(error)
         self._ipv4_only = {
             name
             for name, config in self._configs.items()
-            if builtins.rewrites(scenario.function_named[name]) or not may_pass_ipv6(config)
+            if builtins.rewrites(scenario.function_named[name]) or not _may_pass_ipv6(config)
         } | {name for name in self._programs if scenario.function_named[name].rewrites}
 
     def compiler(self) -> Compiler:
