@@ -186,8 +186,8 @@ class Loop:
 
     def _adapt(self) -> None:
         sample: Sample | None
-        if loads := self._mender.watch.take_loads():
-            sample = self._collector.early(loads, self._reconciler.current.rules)
+        if loads := self.parts.mender.watch.take_loads():
+            sample = self.parts.collector.early(loads, self.parts.operations.reconciler.current.rules)
         else:
             sample, self._sample = self._sample, None
         # A sample that spans a change describes neither layout.
