@@ -7,7 +7,6 @@ from typing import Any
 
 from live import report, spread
 
-from nfvpear.api.client import Client
 from nfvpear.files.typed import build_scenario
 from nfvpear.lab.lab import Lab
 from nfvpear.lab.stream import Stream
@@ -47,7 +46,7 @@ def scenario(open_port: int) -> dict[str, Any]:
 def main() -> None:
     """Each change opens another port, which is probed every 2 ms. It is in force when a probe arrives."""
     with Lab(build_scenario(scenario(FIRST_PORT - 1))) as lab:
-        client = Client(lab.url, (lab.state / "token").read_text())
+        client = lab.client
         sender, receiver = (
             lab.popen(host, sys.executable, "-ISuc", code, lab.address("h2"), stdin=-1, stdout=-1, text=True)
             for host, code in (("h1", SEND), ("h2", RECEIVE))

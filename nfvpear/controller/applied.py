@@ -11,13 +11,14 @@ from nfvpear.controller.planner.state_file import StateFile
 from nfvpear.files.loading import load_scenario
 from nfvpear.files.packing import STORED_FILES, Attachments, digest, origin_of, pack, unpack
 from nfvpear.model.builtins import functions_of, with_built_ins
-from nfvpear.model.scenario import Scenario
+from nfvpear.model.scenario import Chain, Scenario
 from nfvpear.model.wiring import datapath_ids, wired
 from nfvpear.network.site import Site, find_site, locate
 from nfvpear.testbed import changing
 
 log = logging.getLogger(__name__)
 MOST_SEEN = 50
+TESTBEDS_OWN = "the testbed's scenario"
 
 
 def signature(packed: Scenario, on_testbed: bool) -> str:
@@ -31,22 +32,31 @@ def signature(packed: Scenario, on_testbed: bool) -> str:
 def of_file(site: Site) -> Applied:
     """The scenario that a start has read, with its files as they are now."""
     packed, attachments = pack(site.scenario, insists=False)
-    origin = origin_of(site.file) if site.file else "the testbed's scenario"
+    origin = origin_of(site.file) if site.file else TESTBEDS_OWN
     seen = (signature(packed, bool(site.testbed)),)
-    return Applied(scenario=replace(packed, chains=()), attachments=attachments, origin=origin, seen=seen)
+    read = Applied(scenario=replace(packed, chains=()), attachments=attachments, origin=origin, seen=seen)
+    return _having_seen(read, origin, packed.chains)
+
+
+def _having_seen(applied: Applied, origin: str, chains: tuple[Chain, ...]) -> Applied:
+    others = [item for item in applied.chains_seen.items() if item[0] != origin]
+    kept = others[:1] + others[1:][-MOST_SEEN:]
+    return replace(applied, chains_seen=dict(kept) | {origin: digest(chains)})
 
 
 def following(before: Applied, packed: Scenario, attachments: Attachments, origin: str, own: str) -> Applied:
     """What a request has applied. `own` is its signature."""
     seen = (*[each for each in before.seen if each != own], own)
-    return Applied(
+    applied = Applied(
         scenario=replace(packed, chains=()),
         attachments=attachments,
         origin=origin,
         # The first is that of the file which the controller is started with.
         seen=seen[:1] + seen[1:][-MOST_SEEN:],
         by_request=True,
+        chains_seen=before.chains_seen,
     )
+    return _having_seen(applied, origin, packed.chains)
 
 
 def unpacked(applied: Applied, folder: Path) -> Scenario:
@@ -88,6 +98,12 @@ def at_start(site: Site, stored: State) -> tuple[Scenario, Applied, State]:
     if site.is_stored and (applied := stored.applied):
         chains = site.scenario.chains if site.file else stored.from_scenario
         scenario = replace(unpacked(applied, site.folder), chains=chains)
+        if site.file:
+            origin, known = origin_of(site.file), applied.chains_seen
+            # Another file may have been named since, and that its chains differ is no edit to this one.
+            if known.get(origin, known.get(TESTBEDS_OWN)) == digest(chains):
+                stored = replace(stored, from_scenario=chains)
+            stored = replace(stored, applied=(applied := _having_seen(applied, origin, chains)))
         if site.testbed:
             # A crash may have come between building nodes and storing their scenario.
             scenario = changing.build(site.testbed, scenario)

@@ -117,6 +117,8 @@ def connect(
         if before:
             flusher.note(current)
         moves = StatefulMoves(scenario, current, fleet, flusher, drains, cache(has_click))
+        if before and is_passing:
+            moves.follow(before.scenario)
         planning.fate = moves.fate
         provisioner = Provisioner(
             catalogue, fleet, tables, flusher, moves, probe_rules(scenario) if links else ()
@@ -129,6 +131,8 @@ def connect(
         operations = Operations(planning, reconciler, Scaler(planning))
         probes = Probes(scenario, monitor) if monitor else None
         delivery = DeliveryMonitor(scenario, tables, probes, watch.packets, partial(journal.record, "fault"))
+        if before and not is_passing:
+            delivery.go_on_from(loop.parts.mender.delivery)
         mender = Mender(scenario, operations, fleet, tables, watch, monitor, delivery, drains)
         if before and is_passing:
             planning.interrupted = before.operations.planning.interrupted
@@ -142,7 +146,7 @@ def connect(
 
     loop = Loop(parts_for(scenario, None), alarm)
     equipment = Equipment(scenario, site.testbed, tables, fleet, log_in)
-    reconfiguration = Reconfiguration(loop, parts_for, equipment, drains, running, folder)
+    reconfiguration = Reconfiguration(loop, parts_for, equipment, drains, running, site)
     loop.when_idle += [partial(events.write, if_due=True), reconfiguration.let_go]
     return Controller(loop, reconfiguration, fleet, drains)
 

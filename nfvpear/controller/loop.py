@@ -66,8 +66,14 @@ class Loop:
         ]
         if links := parts.mender.links:
             chores.append(("link probes", ROUND_S, MOST_CPU_SHARE, links.round))
+        before = {thread.name: thread for thread in self._helpers}
         helpers = [
-            threading.Thread(target=self._repeat, args=(self._helpers_stop, *chore), name=name, daemon=True)
+            threading.Thread(
+                target=self._repeat,
+                args=(before.get(name), self._helpers_stop, *chore),
+                name=name,
+                daemon=True,
+            )
             for name, *chore in chores
         ]
         for thread in helpers:
@@ -129,8 +135,15 @@ class Loop:
         return bool(self._helpers) and not self._stopping.is_set()
 
     def _repeat(
-        self, stop: threading.Event, every_s: float, cpu_share: float, work: Callable[[], None]
+        self,
+        predecessor: threading.Thread | None,
+        stop: threading.Event,
+        every_s: float,
+        cpu_share: float,
+        work: Callable[[], None],
     ) -> None:
+        if predecessor:
+            predecessor.join()
         self._started.wait()
         while not (stop.is_set() or self._stopping.is_set()):
             began, cpu_before = time.monotonic(), time.thread_time()

@@ -64,7 +64,7 @@ class Mender:
     ) -> None:
         self._operations, self._reconciler = operations, operations.reconciler
         self._fleet, self._tables, self.watch, self.links = fleet, tables, watch, links
-        self._delivery, self._drains, self._start_failure = delivery, drains, ""
+        self.delivery, self._drains, self._start_failure = delivery, drains, ""
         self._health = Health(scenario, tables.port_is_up, watch, links)
         self._pacers: defaultdict[str, _Pacer] = defaultdict(_Pacer)
         self._grace_ends = time.monotonic() + SWITCH_GRACE_S
@@ -82,14 +82,14 @@ class Mender:
             return absent + self._tables.strangers() + self._start_problems(bool(absent))
         # A switch that is missed has most likely come back under another id.
         differences = absent + self._tables.strangers() if absent else self._differences()
-        return differences + [str(fault) for fault in self._delivery.faults()]
+        return differences + [str(fault) for fault in self.delivery.faults()]
 
     def warnings(self) -> list[str]:
         return [] if self._tables.absent() else self._tables.strangers()
 
     def audit(self) -> None:
         current = self._reconciler.current
-        self._delivery.check(current.state.placement, current.rules)
+        self.delivery.check(current.state.placement, current.rules)
 
     def _start_problems(self, awaits_switches: bool) -> list[str]:
         if awaits_switches and time.monotonic() < self._grace_ends:

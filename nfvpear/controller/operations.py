@@ -1,11 +1,12 @@
 """Every way in which the state changes. No threads and no clock: the loop and the simulator both call it."""
 
-from collections.abc import Callable, Collection, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
 from nfvpear.controller.collector.samples import Sample
+from nfvpear.controller.journal import Trigger
 from nfvpear.controller.network import CannotStart
 from nfvpear.controller.planner.changes import Change, diff, is_worthwhile
 from nfvpear.controller.planner.migrations import users
@@ -44,7 +45,8 @@ class Operations:
     def __init__(self, planning: Planning, reconciler: Reconciler, scaler: Scaler) -> None:
         self.planning, self.reconciler, self._scaler = planning, reconciler, scaler
         self._last_refusal = ""
-        planning.report_failure = partial(reconciler.journal.record, "fault", "failed")
+        self._trigger: Trigger = "request"
+        planning.report_failure = self._report_failure
 
     @property
     def state(self) -> State:
@@ -153,7 +155,9 @@ class Operations:
     def adapt(self, sample: Sample) -> bool:
         """Scales to the measured load. Returns whether the layout changed."""
         before = self.state
-        for proposal in self._scaler.observe(before, sample):
+        with self._planning_for("load"):
+            proposals = self._scaler.observe(before, sample)
+        for proposal in proposals:
             if proposal.state.migrations_in_place() != before.migrated:
                 continue
             try:
@@ -202,14 +206,27 @@ class Operations:
     def _mend(self, plan: Callable[[Collection[str]], State], kind: str, reason: str) -> None:
         """Where an N-PoP can't start what the plan gives it, plans again without that N-PoP."""
         shunned: set[str] = set()
-        while (after := plan(shunned)) is not self.state:
-            try:
-                self.reconciler.apply(Proposal(after, kind, reason), "fault", urgent=True)
-                return
-            except CannotStart as error:
-                if error.npop in shunned:
-                    raise
-                shunned.add(error.npop)
+        with self._planning_for("fault"):
+            while (after := plan(shunned)) is not self.state:
+                try:
+                    self.reconciler.apply(Proposal(after, kind, reason), "fault", urgent=True)
+                    return
+                except CannotStart as error:
+                    if error.npop in shunned:
+                        raise
+                    shunned.add(error.npop)
+
+    @contextmanager
+    def _planning_for(self, trigger: Trigger) -> Iterator[None]:
+        self._trigger = trigger
+        try:
+            yield
+        finally:
+            self._trigger = "request"
+
+    def _report_failure(self, cause: str) -> None:
+        trigger: Trigger = self._trigger if self.reconciler.has_started else "start"
+        self.reconciler.journal.record(trigger, "failed", cause)
 
     def changes(self, after: State) -> list[Change]:
         return diff(self.state.placement, after.placement) + self.planning.fates(self.state, after)

@@ -1,6 +1,7 @@
 """Replaces the scenario of a running controller, all or nothing. Only the loop's thread may call it."""
 
 import logging
+import re
 import tempfile
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, replace
@@ -19,10 +20,11 @@ from nfvpear.controller.planner.scenario_changes import Edit, edits, overlap, pl
 from nfvpear.controller.planner.state import Applied, State
 from nfvpear.controller.reconciler import FAILURES
 from nfvpear.errors import Conflict, InputError
-from nfvpear.files.packing import Attachments, pack, unpack
+from nfvpear.files.packing import STORED_FILES, Attachments, origin_of, pack, unpack
 from nfvpear.model.builtins import with_addresses_kept, with_built_ins
 from nfvpear.model.references import scenario_problems
 from nfvpear.model.scenario import Scenario
+from nfvpear.network.site import Site
 from nfvpear.optimizer.algorithms import AlgorithmError
 from nfvpear.platform import configs
 from nfvpear.testbed.changing import differ, with_logins
@@ -48,11 +50,12 @@ class Reconfiguration:
         equipment: Equipment,
         drains: ConnectionDrains,
         running: Applied,
-        folder: Path,
+        site: Site,
     ) -> None:
         """`assemble` makes a scenario's parts, to follow the given ones for one change, or for good."""
         self._loop, self._assemble, self._equipment, self._drains = loop, assemble, equipment, drains
-        self._running, self._folder = running, folder
+        self._running, self._folder = running, site.folder
+        self._named = origin_of(site.file) if site.file else None
         self.has_old_parts = False
         """Whether nodes that the scenario has lost are still to be let go."""
 
@@ -79,6 +82,8 @@ class Reconfiguration:
         found = edits(running, replace(applied.scenario, chains=given.chains))
         both = overlap(old.scenario, new, state, self._equipment.absent())
         goal = replace(self._plan(self._assemble(new, old, True), old), applied=applied)
+        if origin == self._named:
+            goal = replace(goal, from_scenario=given.chains)
         # The way there leads over both networks, with all that is to go drained.
         draining = replace(
             goal,
@@ -90,7 +95,7 @@ class Reconfiguration:
         # An instance that only makes way for its new version brings no more load, so it needs no room.
         if plan.obstacle and (obstacle := trial.reconciler.preview(draining, renews=False).obstacle):
             raise Conflict(f"{obstacle}; nothing was changed")
-        notes = configs.notes(new)
+        notes = [*configs.notes(new), *self._still_serving(found)]
         if dry_run:
             return Reconfigured(False, found, trial.changes(plan.stages[-1]), notes)
         reason = f"the scenario from {origin} was applied: {_summary(found)}"
@@ -99,6 +104,15 @@ class Reconfiguration:
         for note in notes:
             old.operations.reconciler.journal.record("request", "note", note)
         return Reconfigured(True, found, changes, notes)
+
+    def _still_serving(self, found: Collection[Edit]) -> list[str]:
+        changed = {edit.subject for edit in found if edit.action == "change"}
+        return [
+            f"{each.id} is on a route that old connections still take, and serves those unchanged "
+            "until their time is up"
+            for each in dict.fromkeys(self._drains.instances())
+            if f"function {each.function}" in changed
+        ]
 
     def _read(self, given: Scenario, attachments: Attachments, origin: str, running: Scenario) -> Applied:
         with tempfile.TemporaryDirectory(prefix="nfvpear-") as folder:
@@ -119,7 +133,9 @@ class Reconfiguration:
                 # One that fails says so now, and not when it has to heal.
                 planning.replan(goal)
         except AlgorithmError as error:
-            raise Conflict(f"{error}; nothing was changed") from None
+            # The user knows the files by their own names, and our copies are about to go.
+            cause = re.sub(re.escape(str(self._folder / STORED_FILES)) + r"/\w+/", "", str(error))
+            raise Conflict(f"{cause}; nothing was changed") from None
         return goal
 
     def _change_over(self, old: Parts, both: Scenario, new: Scenario, proposal: Proposal) -> list[Change]:
@@ -129,6 +145,7 @@ class Reconfiguration:
             reconciler.amend(applied=self._running)
             reconciler.save_again()
         between = old
+        old.mender.delivery.is_paused = bool(differ(old.scenario, both))
         try:
             both = self._equipment.use(both)
             self._equipment.await_new(old.scenario)
@@ -143,6 +160,7 @@ class Reconfiguration:
             changes = between.operations.reconciler.apply(proposal, "request", urgent=True)
         except BaseException:
             self._go_back(old, between)
+            old.mender.delivery.is_paused = False
             raise
         self._loop.use(self._assemble(new, between, False))
         self.has_old_parts = bool(differ(both, new))

@@ -35,11 +35,28 @@ class StatefulMoves:
         has_click: Callable[[str], bool],
     ) -> None:
         self._fleet, self._flusher, self.drains, self._has_click = fleet, flusher, drains, has_click
-        self._serving = stored
+        self._scenario, self._serving = scenario, stored
+        self._unlike: set[str] = set()
         self._holding: set[Instance] = set()
         self._stateful = {f.name for f in scenario.functions if builtins.has_connections(f)}
         self._nats = {f.name for f in scenario.functions if builtins.rewrites(f) == "source"}
         self._delay_ms = {frozenset(link.between): link.delay_ms for link in scenario.links}
+
+    def follow(self, old: Scenario) -> None:
+        """State from that scenario is of no use to a function whose kind or address has changed."""
+
+        def kind(scenario: Scenario, name: str) -> object:
+            function = scenario.function_named[name]
+            end = builtins.rewrites(function)
+            return (
+                function.is_program,
+                function.mode == "routed",
+                end,
+                end and builtins.address_of(scenario, function),
+            )
+
+        names = self._stateful & old.function_named.keys()
+        self._unlike = {name for name in names if kind(old, name) != kind(self._scenario, name)}
 
     def fate(self, move: Move) -> Change:
         if self._transfers(move):
@@ -69,7 +86,7 @@ class StatefulMoves:
 
     def _transfers(self, move: Move) -> bool:
         source, target = self._fleet.status(move.source), self._fleet.status(move.target)
-        if not source or not source.moves_state:
+        if not source or not source.moves_state or move.source.function in self._unlike:
             return False
         if target:
             return bool(target.moves_state)
@@ -78,6 +95,9 @@ class StatefulMoves:
         return False
 
     def _drains(self, move: Move) -> bool:
+        if move.source.function in self._unlike:
+            # The new route's rules would not take the replies to its old address.
+            return False
         is_reachable = move.source.npop not in self._serving.state.outages.npops
         is_possible = is_reachable and self.drains.is_possible(move.chain, self._serving)
         return is_possible and bool(self._fleet.status(move.source))

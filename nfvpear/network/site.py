@@ -55,7 +55,7 @@ def find_site(scenario_file: str | None = None) -> Site:
         if not named:
             return Site(built, folder, testbed)
         # If it has the testbed's network, it supplies the rest.
-        if not changing.differ(built, scenario := wired_like(named, built, chooses=True)):
+        if not (parts := changing.differ(built, scenario := wired_like(named, built, chooses=True))):
             return Site(changing.with_logins(scenario, built), folder, testbed, scenario_file)
     elif named and not gaps:
         folder.mkdir(0o755, parents=True, exist_ok=True)
@@ -63,7 +63,11 @@ def find_site(scenario_file: str | None = None) -> Site:
     if gaps:
         lines = [f"{scenario_file}: {gap}" for gap in gaps[:10]]
         if testbed:
-            lines.append("to give the testbed this network, start without the file, and `apply --all` it")
+            lines[:0] = [
+                f"{scenario_file}: the testbed that is up differs from it in {', '.join(parts[:5])}",
+                "to give the testbed this network, start without the file, and `apply --all` it",
+                "if the file is of a real network instead:",
+            ]
         raise InputError("\n".join(lines), gaps)
     raise NfvpearError(
         f"no testbed is up in {folder.parent}: run `nfvpear testbed up SCENARIO` as the same user, "

@@ -79,6 +79,7 @@ def test_a_failure_is_reported_and_changes_nothing(start, own, name, cause):
     answer = rig.http.post("/v1/chains", json=udp(name))
     assert answer.status_code == 503 and cause in answer.json()["detail"]
     assert cause in rig.events("failed")[-1]["reason"]
+    assert rig.events("failed")[-1]["trigger"] == "request"
     assert (running(rig), rig.chains()) == (before, {"web": "running"})
 
 
@@ -88,6 +89,7 @@ def test_a_broken_algorithm_stops_neither_a_restart_nor_a_removal(start, own, tm
     (tmp_path / "broken").touch()
     rig = start(rig.platform, chains=[chain(), udp("new")], **own)
     assert running(rig) == before and "no idea" in rig.events("reject")[-1]["reason"]
+    assert rig.events("failed")[0]["trigger"] == "start"
     assert rig.http.delete("/v1/chains/web").status_code == 204
     (tmp_path / "broken").unlink()
     assert rig.http.post("/v1/replan").ok and rig.chains() == {"new": "running"}

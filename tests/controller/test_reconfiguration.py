@@ -10,8 +10,11 @@ from support.scenarios import chain, line, line_data, links, npops, placement
 from nfvpear.api.client import Client
 from nfvpear.cli.main import main
 from nfvpear.controller import equipment
+from nfvpear.controller.delivery.faults import Fault
 from nfvpear.controller.planner.catalogue import Catalogue
 from nfvpear.errors import Conflict, InputError, NotFound
+from nfvpear.files.packing import origin_of
+from nfvpear.lab.lab import wait_for
 from nfvpear.model.scenario import Scenario
 from nfvpear.system.tokens import ensure_token
 from nfvpear.testbed import changing
@@ -75,6 +78,11 @@ def test_new_rules_start_beside_the_old_even_on_a_full_npop_and_other_chains_sta
         ({"links": TRIANGLE}, InputError, r"links\[2\].ports: is required on a real network"),
         ({"functions": [{"name": "firewall", "click": "gone.click"}]}, InputError, "no file 'gone.click'"),
         ({"attachments": {"../x": {"base64": ""}}}, InputError, "must be a relative path"),
+        (
+            {"control": {"algorithm": "a.py:f"}, "attachments": {"a.py": {"base64": ""}}},
+            Conflict,
+            "algorithm: a.py:f",
+        ),
         ({"control": {"algorithm": "no_such_module:f"}}, Conflict, "no_such_module"),
         (
             {"npops": [{"name": "p9", "switch": "s2", "cpu": 99, "port": 9}]},
@@ -203,6 +211,58 @@ def test_a_migrated_step_stays_until_it_is_released_or_has_to_move(start, keys):
         client.migrate("firewall", "p2")
     with pytest.raises(NotFound):
         client.migrate("firewall", "p7")
+
+
+def test_the_other_steps_of_a_migrated_chain_are_free(start):
+    sections = {"links": TRIANGLE, "npops": npops(3), "chains": [chain(through=["ids", "firewall"])]}
+    sections |= {"weights": {"alpha": 0, "beta": 0, "gamma": 0}, "control": {"min_changes": 1}}
+    client = client_of(rig := start(**sections))
+    client.migrate("firewall", "p2")
+    client.drain(where(rig)["ids"])
+    assert where(rig)["firewall"] == "p2"
+    client.migrate("ids", "p2")
+    client.migrate("firewall", "p2")
+    for npop in ("p1", "p3"):
+        client.undrain(npop)
+    client.migrate("ids", "p3")
+    client.release("ids")
+    client.replan()
+    assert where(rig)["firewall"] == "p2" and where(rig)["ids"] != "p3"
+
+
+def test_a_standing_fault_is_announced_once_and_cleared_after_an_apply(start):
+    rig = start()
+    client_of(rig).apply_scenario(edited(rig))
+    fault = Fault("cable", "host h1", "it is elsewhere")
+    rig.loop.parts.mender.delivery._measured = [fault]
+    wait_for("the fault", lambda: rig.events("fault"))
+    client_of(rig).apply_scenario(edited(rig, functions=[STRICT]))
+    assert client_of(rig).health()["problems"] == [str(fault)]
+    hosts = [host | {"port": 9} for host in edited(rig)["hosts"]]
+    client_of(rig).apply_scenario(edited(rig, hosts=hosts))
+    wait_for("its end", lambda: rig.events("cleared"))
+    assert len(rig.events("fault")) == 1
+
+
+def test_naming_an_earlier_file_again_undoes_no_applied_chain(tmp_path):
+    def restart(name, chains, platform):
+        return Rig(tmp_path, line(chains=chains), platform, file=name, is_stored=bool(platform))
+
+    first, second = [chain(through=[])], [chain()]
+    rig = restart("first.yaml", first, None)
+    try:
+        for origin, chains in (("second.yaml", second), ("third.yaml", [*second, chain("b", "h3", "h1")])):
+            client_of(rig).apply_scenario(edited(rig, chains=chains, origin=origin_of(origin)))
+        applied = rig.layout()
+        for name, chains in (("second.yaml", second), ("first.yaml", first)):
+            rig.stop()
+            rig = restart(name, chains, rig.platform)
+            assert rig.layout() == applied
+        rig.stop()
+        rig = restart("first.yaml", [*first, chain("c", "h1", "h1")], rig.platform)
+        assert set(rig.chains()) == {"web", "b", "c"}
+    finally:
+        rig.stop()
 
 
 def test_a_migration_that_does_not_fit_is_refused(start):

@@ -60,6 +60,28 @@ def test_state_that_can_move_does_not_keep_a_function_from_a_cheaper_place(start
     assert rig.layout()[0][0]["npop"] == "p1"
 
 
+@pytest.mark.parametrize(
+    ("keys", "fate"), [({"params": {"connections": 999}}, "transfer"), ({"address": "203.0.113.9"}, "reset")]
+)
+def test_an_applied_nat_keeps_its_connections_unless_its_address_changes(start, keys, fate):
+    rig = start(MovingPlatform(), functions=NAT, chains=[WEB])
+    wanted = rig.http.get("/v1/scenario").json() | {"functions": [NAT[0] | keys]}
+    wanted["npops"][0]["ssh"] = {"host": "127.0.0.1"}
+    for dry_run in (True, False):
+        assert actions(rig.controller.apply_scenario(wanted, dry_run)) & {"transfer", "reset"} == {fate}
+    assert list(rig.platform.instances) == ["nat-2"]
+
+
+def test_an_edit_that_old_connections_will_not_see_is_noted(start):
+    rig = start(npops=npops(2), functions=NAT, chains=[WEB])
+    wanted = rig.http.get("/v1/scenario").json()
+    wanted["npops"] = [npop | {"ssh": {"host": "127.0.0.1"}} for npop in wanted["npops"]]
+    for count, is_noted in ((999, False), (500, True)):
+        wanted["functions"][0]["params"] = {"connections": count}
+        notes = rig.controller.apply_scenario(wanted, False)["notes"]
+        assert any("nat-1 is on a route that old connections still take" in n for n in notes) == is_noted
+
+
 def test_a_failed_transfer_is_undone(start):
     rig = start(MovingPlatform(), npops=npops(2), functions=NAT, chains=[WEB])
     before, rig.platform.fails_finally = (rig.layout(), rig.switches.cookies()), True
@@ -96,7 +118,7 @@ def test_another_instance_of_a_nat_learns_the_last_ports_of_one_that_moves(start
 
 
 def test_no_route_waits_for_an_instance_that_is_holding_packets_back(start):
-    deployment = start(npops=npops(2), functions=NAT, chains=[WEB]).loop._reconciler.current
+    deployment = start(npops=npops(2), functions=NAT, chains=[WEB]).loop.parts.operations.reconciler.current
     asked = []
     flusher = Flusher(None, lambda placement: asked.append(placement.instances) or {}, lambda _: True)
     flusher.note(deployment)

@@ -7,9 +7,7 @@ import pytest
 from support.live import STEADY, ofctl
 from support.scenarios import chain, line_data, links
 
-from nfvpear.api.client import Client
 from nfvpear.errors import Conflict
-from nfvpear.files.loading import load_scenario
 from nfvpear.files.typed import build_scenario
 from nfvpear.lab.lab import Lab, end, wait_for
 from nfvpear.lab.stream import Stream
@@ -36,8 +34,7 @@ def lab():
 
 def apply(lab, data, file):
     file.write_text(json.dumps(data))
-    answer = Client(lab.url, (lab.state / "token").read_text()).apply_scenario(file)
-    lab.scenario = load_scenario(lab.testbed.scenario_file)
+    answer = lab.client.apply_scenario(file)
     return {change["action"] for change in answer["changes"]}
 
 
@@ -58,7 +55,12 @@ def test_the_network_is_rebuilt_under_traffic_and_stays_so(lab, tmp_path):
     assert (lab.ping("h4", "h1"), lab.ping("h1", "h3")) == (3, 3)
     assert lab.address("h4") in lab.run("h1", "getent", "hosts", "h4").stdout
 
-    apply(lab, GROWN | {"functions": ONLY_UDP}, file)
+    # A host that is moved on purpose is no misplaced cable.
+    moved = GROWN | {"hosts": [{"name": "h4", "switch": "s1"}, *FIRST["hosts"]]}
+    apply(lab, moved, file)
+    assert (lab.ping("h4", "h1"), lab.events("fault")) == (3, [])
+
+    apply(lab, moved | {"functions": ONLY_UDP}, file)
     assert lab.events("apply")[-1]["reason"].endswith(": change function firewall")
     tally = stream.stop()
     assert tally.received == tally.sent > 0

@@ -25,9 +25,14 @@ def test_a_surge_is_relieved_without_a_sample_and_a_burst_is_left_alone():
         lab.run("h1", sys.executable, "-c", BURST, lab.address("h3"))
         wait_for("the burst", lambda: lab.instances()[0]["packets"] >= 100 and lab.ping("h1", "h3") == 3)
         assert [event["kind"] for event in lab.events()] == ["startup"]
+        # The reports of an N-PoP that was added later count too.
+        lab.client.apply_scenario(
+            lab.client.scenario() | {"npops": [{"name": "new", "switch": "s2", "cpu": 200}]}
+        )
+        (moved,) = lab.instances()
         stream = Stream(lab, "h1", "h3")
         stream.set(20_000)
         (event, *_) = wait_for("relief", lambda: lab.events("scale-up", "scale-out"), 60)
         stream.stop(0)
-        assert "firewall-1 is at" in event["reason"]
+        assert f"{moved['id']} is at" in event["reason"]
         assert "Traceback" not in lab.log_file.read_text()

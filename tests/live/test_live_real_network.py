@@ -185,6 +185,17 @@ def test_a_chain_runs_on_switches_and_a_server_that_were_set_up_by_hand(network,
     server.communicate()
     network.wait_until(lambda: network.instances()[0]["packets"] >= 200_000 / 1500)
 
+    # Bob's cable is moved. The scenario is corrected as the report advises, and gets other rules too.
+    assert network.run(*["ovs-vsctl", "set", "interface", "to-bob", "ofport_request=13"])[0] == 0
+    network.wait_until(lambda: "bob is on port 13 of switch core" in network.ask("GET", "/v1/events")[1])
+    file = network.folder / "lab.yaml"
+    file.write_text(file.read_text().replace("port: 12", "port: 13").replace("port 8000", "port 8001"))
+    status, said = network.run("nfvpear", "apply", file, "--all", "--yes")
+    assert (status, "change host bob" in said, "change function firewall" in said) == (0, True, True), said
+    network.wait_until(lambda: network.run("ping", "-c", "1", "-W", "2", BOB, on="alice")[0] == 0)
+    assert "timed out" in network.run(sys.executable, "-c", SEND, BOB, "8000", "1", on="alice")[1]
+    network.wait_until(lambda: "cable fault at host bob is no longer" in network.ask("GET", "/v1/events")[1])
+
     assert network.ask("DELETE", "/v1/chains/web")[0] == 0
     assert network.run("ping", "-c", "1", "-W", "1", BOB, on="alice")[0] == 1
     network.wait_until(lambda: "@data0" not in network.run("ip", "-o", "link", on="server")[1])

@@ -27,15 +27,13 @@ class Http(requests.Session):
 
 
 class Rig:
-    def __init__(
-        self, folder, scenario, platform=None, solver=optimize, switches=None, starts=True, is_stored=False
-    ):
+    def __init__(self, folder, scenario, platform=None, solver=optimize, switches=None, starts=True, **site):
         self.platform, self.scenario, self._cleanup = platform or FakePlatform(), scenario, ExitStack()
         self.switches = switches or FakeSwitches(scenario.switches, self.platform.journal)
         # No packet is ever in flight here, so old routes need no time to drain.
         instant = tables.Tables(self.switches, -tables.QUIET_S)
         self.controller = connect(
-            Site(scenario, folder, is_stored=is_stored),
+            Site(scenario, folder, **site),
             solver,
             self.platform,
             self.platform,

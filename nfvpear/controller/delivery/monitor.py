@@ -31,6 +31,16 @@ class DeliveryMonitor:
         self._detector, self._repairs = LossDetector(), tables.losses
         self._measured: list[Fault] = []
         self._announced: dict[tuple[str, str], Fault] = {}
+        self.is_paused = False
+        """While cables are being moved on purpose."""
+
+    def go_on_from(self, other: "DeliveryMonitor") -> None:
+        """Takes its place, so that a fault is announced once, and is cleared if a new scenario ends it."""
+        self._announced = other._announced
+        was, now = ((s.switches, s.links, s.hosts, s.npops) for s in (other._scenario, self._scenario))
+        if was == now:
+            self._probes, self._detector = other._probes, other._detector
+            self._measured, self._repairs = other._measured, other._repairs
 
     def faults(self) -> list[Fault]:
         """Any thread may ask."""
@@ -50,14 +60,16 @@ class DeliveryMonitor:
     def check(self, placement: Placement, rules: RuleSet) -> None:
         """One thread calls it, every `READ_EVERY_S`."""
         rule_packets = self._tables.audit()
-        if self._probes:
+        if self._probes and not self.is_paused:
             self._measure(self._probes, placement, rules, rule_packets)
         found: dict[tuple[str, str], Fault] = {(fault.kind, fault.place): fault for fault in self.faults()}
         for key in found.keys() - self._announced.keys():
             self._record("fault", str(found[key]))
         for kind, place in self._announced.keys() - found.keys():
             self._record("cleared", f"the {kind} fault at {place} is no longer seen")
-        self._announced = found
+        # In place, since its successor may have taken it over already.
+        self._announced.clear()
+        self._announced.update(found)
 
     def _measure(
         self,
@@ -79,7 +91,7 @@ class DeliveryMonitor:
         losing: defaultdict[tuple[str, str, bool], set[str]] = defaultdict(set)
         for hop, loss in self._detector.losses.items():
             losing[hop.place, hop.where, loss.is_total].add(hop.chain)
-        self._measured = [
+        measured = [
             Fault(
                 "loss",
                 place,
@@ -89,3 +101,5 @@ class DeliveryMonitor:
             )
             for (place, where, is_total), chains in losing.items()
         ] + list(probes.faults(hops, self._detector, readings))
+        if not self.is_paused:
+            self._measured = measured

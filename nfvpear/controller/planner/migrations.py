@@ -1,4 +1,4 @@
-"""Steps that an operator has moved by hand. The optimiser sees their chains as pinned."""
+"""Steps that an operator has moved by hand. The optimiser sees them as pinned."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -6,11 +6,12 @@ from dataclasses import replace
 from nfvpear.controller.planner.identities import instances_of
 from nfvpear.controller.planner.state import State
 from nfvpear.errors import Conflict
+from nfvpear.model.chain import ANY_NPOP
 from nfvpear.model.placement import Instance, Placement, Route
 from nfvpear.model.scenario import Chain, Pin, Scenario
 
 Sites = Mapping[str, tuple[str, ...]]
-"""By chain, the N-PoP of each of its route's steps."""
+"""By chain, the N-PoP of each of its route's steps, or `ANY_NPOP`."""
 
 
 def users(state: State, instance: Instance) -> list[Route]:
@@ -36,16 +37,22 @@ def sites_after_move(problem: Scenario, state: State, instance: Instance, npop: 
 
 
 def sites_to_keep(problem: Scenario, state: State) -> Sites:
-    """Of the chains with a migrated step, unless their steps have changed or an N-PoP is out of use."""
+    """Of the migrated steps, unless their chain's steps have changed or their N-PoP is out of use."""
     sites, placement = {}, state.placement
+    usable = {npop.name for npop in problem.npops if npop.cpu}
     for key in state.migrated.keys() & placement.route_of.keys() & problem.chain_named.keys():
         chain, route = problem.chain_named[key], placement.route_of[key]
         if route.order and len(route.order) != len(chain.through):
             continue
         running = [placement.instance_named[min(step.instances)].function for step in route.all_steps]
-        npops = tuple(step.npop for step in route.all_steps)
-        is_usable = all(name in problem.npop_named and problem.npop_named[name].cpu for name in npops)
-        if is_usable and running == [step.function for step in _as_crossed(chain, route).all_steps]:
+        staying = {(function, npop) for function, npop in state.migrated[key] if npop in usable}
+        npops = tuple(
+            step.npop if (function, step.npop) in staying else ANY_NPOP
+            for function, step in zip(running, route.all_steps, strict=True)
+        )
+        if set(npops) != {ANY_NPOP} and running == [
+            step.function for step in _as_crossed(chain, route).all_steps
+        ]:
             sites[key] = npops
     return sites
 

@@ -49,6 +49,8 @@ class Applied:
     """The signatures of the scenarios that it came after, and last its own."""
     by_request: bool = False
     """If not, a start read it from a file."""
+    chains_seen: Mapping[str, str] = field(default_factory=dict)
+    """By origin, a digest of the chains that it had when it was last read or applied."""
 
 
 @dataclass(frozen=True, kw_only=True)
