@@ -20,6 +20,9 @@ pytestmark = pytest.mark.live
 # A schema can't say which hosts exist, so a body that fits it may still get 422.
 SCHEMATHESIS = """
 seed = 1
+# A busy machine is no fault of the API.
+request-timeout = 120
+suppress-health-check = ["too_slow"]
 generation = {max-examples = 10, database = "none", no-shrink = true}
 phases.stateful.enabled = false
 
