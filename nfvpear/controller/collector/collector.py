@@ -51,8 +51,10 @@ class Collector:
     ) -> None:
         self._scenario, self.history = scenario, history
         self._read_npop, self._switches = read_npop, switches
-        self._workers = ThreadPoolExecutor(max(1, len(scenario.npops)), "collector")
+        self._workers = ThreadPoolExecutor(max(1, 2 * len(scenario.npops)), "collector")
         self._readings: dict[str, Future[list[Measurement]]] = {}
+        """The latest that was asked of each N-PoP."""
+        self._not_begun: set[str] = set()
         self._drops: dict[str, dict[str, tuple[int, int]]] = {}
         """By N-PoP and instance: the packets and the drops that were last read."""
         self._lock = threading.Lock()
@@ -67,10 +69,11 @@ class Collector:
         """Reads the placement's N-PoPs now, in parallel. Those that don't answer are left out."""
         npops = {instance.npop for instance in placement.instances}
         with self._lock:
-            # A reading that is under way is shared, so a stuck N-PoP holds one thread and no more.
-            for npop in npops:
-                if npop not in self._readings or self._readings[npop].done():
-                    self._readings[npop] = self._workers.submit(self._read, npop)
+            # One that is under way may miss what has just happened. The next is shared, so that a stuck
+            # N-PoP holds two threads and no more.
+            for npop in npops - self._not_begun:
+                self._not_begun.add(npop)
+                self._readings[npop] = self._workers.submit(self._read, npop, self._readings.get(npop))
             readings = [self._readings[npop] for npop in npops]
         done, _ = wait(readings, READ_TIMEOUT_S)
         found = [status for reading in done if not reading.exception() for status in reading.result()]
@@ -115,8 +118,11 @@ class Collector:
         rates = copy.copy(meter).update(rules, counts, time.monotonic() - since)
         return Sample(began, loads, rates, is_early=True)
 
-    def _read(self, npop: str) -> list[Measurement]:
+    def _read(self, npop: str, earlier: Future[list[Measurement]] | None) -> list[Measurement]:
         """Each reading of drops is a lower bound, so the highest so far is the best."""
+        wait([earlier] if earlier else [])
+        with self._lock:
+            self._not_begun.discard(npop)
         last, statuses = self._drops.get(npop, {}), []
         for status in self._read_npop(npop):
             packets, drops = last.get(status.id, (0, 0))

@@ -1,5 +1,6 @@
 import json
 import threading
+import time
 from dataclasses import replace
 
 import pytest
@@ -126,3 +127,20 @@ def test_drops_never_fall_while_an_instance_keeps_its_interfaces(tmp_path):
         History(tmp_path / "m.json", "samples"),
     )
     assert [collector.statuses(placement())["firewall-1"].drops for _ in range(4)] == [7, 7, 9, 1]
+
+
+def test_a_reading_that_began_before_the_question_does_not_answer_it(tmp_path):
+    has_begun, counts = threading.Event(), iter(range(9))
+
+    def read(_):
+        packets = next(counts)
+        has_begun.set()
+        time.sleep(0.2)
+        return [replace(BEFORE, id="firewall-1", npop="p2", packets=packets)]
+
+    collector = Collector(
+        line(), read, Tables(FakeSwitches([], []), 0), History(tmp_path / "m.json", "samples")
+    )
+    threading.Thread(target=collector.statuses, args=[placement()]).start()
+    assert has_begun.wait(30)
+    assert collector.statuses(placement())["firewall-1"].packets == 1

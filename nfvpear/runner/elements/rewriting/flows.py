@@ -66,7 +66,7 @@ class Flows:
         return len(self._flows)
 
     def admit(self, flow: Flow) -> bool:
-        now = time.monotonic()
+        now = max(flow.used, time.monotonic())  # another router's flow was used long ago
         if now - self._reaped >= self._reap_interval:
             self._reaped = now
             for old in [old for old in self._flows if now - old.used >= max(old.timeout, old.guarantee)]:
