@@ -4,6 +4,8 @@
 
 It plans nothing and starts no function: deploy the placement's instances through the NFV platform,
 with the MAC addresses that it logs. When the file changes, it switches over without loss.
+
+It uses nfvpear's internal modules, so run it as it is. To write an app, copy chain_monitor.py.
 """
 
 import threading

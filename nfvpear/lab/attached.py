@@ -32,6 +32,7 @@ class _AttachedLab(Lab):
             self.close()
             stop()
 
+        vars(close_and_stop)["ends_chains"] = True
         net.stop = close_and_stop
         cleanup.callback(setattr, net, "stop", stop)
         return testbed
@@ -51,6 +52,8 @@ def attach(net: Any, npops: Iterable[Any] | Mapping[Any, Mapping[str, Any]], **s
     """
     from nfvpear.testbed.running_net import scenario_of
 
+    if getattr(getattr(net, "stop", None), "ends_chains", False):
+        raise InputError("the network has chains already; use lab.client.add_chain, or lab.close() first")
     named = npops if isinstance(npops, Iterable) and not isinstance(npops, str) else [npops]
     keys_of = {str(each): npops[each] if isinstance(npops, Mapping) else {} for each in named}
     for name, keys in keys_of.items():

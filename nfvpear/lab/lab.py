@@ -23,6 +23,8 @@ from nfvpear.testbed import lifecycle
 from nfvpear.testbed.record import TestbedRecord
 
 T = TypeVar("T")
+Node = object
+"""A name, or a node of Mininet, which prints as its name."""
 USUAL_REST_PORT = 8080
 START_PATIENCE_S = 180
 """Enough for a very slow machine."""
@@ -197,23 +199,29 @@ class Lab:
     def events(self, *kinds: str) -> list[dict[str, Any]]:
         return [event for event in self.client.events() if not kinds or event["kind"] in kinds]
 
-    def address(self, host: str) -> str:
-        if host not in (hosts := self.scenario.host_named):
+    def address(self, host: Node) -> str:
+        if (host := str(host)) not in (hosts := self.scenario.host_named):
             raise InputError(f"the network has no host {host!r}{suggestion(host, hosts)}")
         return str(hosts[host].ip)
 
-    def popen(self, node: str, *command: str | Path, **options: Any) -> subprocess.Popen[Any]:
+    def popen(self, node: Node, *command: str | Path, **options: Any) -> subprocess.Popen[Any]:
         """Starts a command on a host, N-PoP or switch. It ends with the lab, at the latest."""
-        if node not in (known := [*self.scenario.endpoints, *self.scenario.npop_named]):
+        if (node := str(node)) not in (known := [*self.scenario.endpoints, *self.scenario.npop_named]):
             raise InputError(f"the network has no node {node!r}{suggestion(node, known)}")
         return self._spawn(["nfvpear", "testbed", "exec", node, "--", *map(str, command)], None, **options)
 
-    def run(self, node: str, *command: str | Path) -> subprocess.CompletedProcess[str]:
+    def run(
+        self, node: Node, *command: str | Path, timeout_s: float = 120
+    ) -> subprocess.CompletedProcess[str]:
         process = self.popen(node, *command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
-        output, errors = process.communicate(timeout=120)
+        try:
+            output, errors = process.communicate(timeout=timeout_s)
+        except subprocess.TimeoutExpired:
+            end(process)
+            raise Unmet(f"expected {command[0]} on {node} to end within timeout_s, {timeout_s:g} s") from None
         return subprocess.CompletedProcess(command, process.returncode, output, errors)
 
-    def ping(self, source: str, target: str, *options: str, count: int = 3) -> int:
+    def ping(self, source: Node, target: Node, *options: str, count: int = 3) -> int:
         """How many replies came back."""
         # One ping for each: once it has a reply, ping waits only two round trips for the others.
         script = f'for _ in $(seq {count}); do ping -n -c 1 -W 1 "$@" & sleep 0.02; done; wait'

@@ -9,15 +9,17 @@ of the longest run of lost ones.
 """
 
 import contextlib
+import json
 import os
 import select
 import socket
 import struct
+import subprocess
 import sys
 import time
 from array import array
 
-LONGEST_S = 1200
+LONGEST_S, ARP_PATIENCE_S = 1200, 1
 PAYLOAD = struct.Struct("Qd184x")
 """A packet's number, and when it was sent."""
 FIRST_SOURCE_PORT = 40000
@@ -28,7 +30,11 @@ def receive(port: int) -> tuple[int, int, float]:
     sent_at, duplicates, deadline = array("d"), 0, time.monotonic() + LONGEST_S
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as listener:
         listener.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 32 << 20)
-        listener.bind(("", port))
+        try:
+            listener.bind(("", port))
+        except (OSError, OverflowError) as error:
+            print(f"{error}; give each stream to a host its own port")
+            sys.exit(1)
         listener.setblocking(False)
         print("ready", flush=True)
         closed = False
@@ -55,7 +61,24 @@ def _longest_outage(sent_at: "array[float]") -> float:
     return longest
 
 
+def _resolve(address: str) -> None:
+    """A host that waits for an answer to its ARP keeps only some 200 packets, and drops the rest."""
+
+    def ip(*words: str) -> list[dict[str, str]]:
+        return list(json.loads(subprocess.run(["ip", "-json", *words], capture_output=True).stdout or "[]"))
+
+    deadline = time.monotonic() + ARP_PATIENCE_S
+    for route in ip("route", "get", address):
+        hop = route.get("gateway", address), "dev", route["dev"]
+        while route["dev"] != "lo" and time.monotonic() < deadline:
+            if any("lladdr" in each for each in ip("neighbour", "show", *hop)):
+                return
+            ip("neighbour", "replace", *hop, "use")
+            time.sleep(0.02)
+
+
 def send(address: str, port: int, tick_s: float) -> int:
+    _resolve(address)
     sockets: list[socket.socket] = []
     count, flows, rate, owed, last = 0, 0, 0.0, 0.0, time.monotonic()
     deadline = last + LONGEST_S
@@ -73,7 +96,10 @@ def send(address: str, port: int, tick_s: float) -> int:
         # Time lost to a stall is not made up for, since that would be a burst.
         owed, last = owed + rate * min(now - last, tick_s + 0.02), now
         while owed >= 1 and flows:
-            sockets[count % flows].sendto(PAYLOAD.pack(count, now), (address, port))
+            try:  # noqa: SIM105, since `suppress` would cost CPU for each packet.
+                sockets[count % flows].sendto(PAYLOAD.pack(count, now), (address, port))
+            except OSError:
+                pass  # The host's link is down, so the packet counts as lost.
             count, owed = count + 1, owed - 1
     return count
 

@@ -1,12 +1,15 @@
 """Mininet's prompt, on the running testbed."""
 
 import contextlib
+import logging
 import os
 import select
+import shlex
 import sys
 import termios
 import tty
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 from mininet.cli import CLI
@@ -25,7 +28,13 @@ class Prompt(CLI):
         self.identchars = CLI.identchars + "".join(set("".join(net)))
         if not sys.stdin.isatty():
             self.prompt = ""
+        # Mininet's own commands only log their errors.
+        lg.addFilter(self._note_failure)
         super().__init__(net, stdin=sys.stdin)
+
+    def _note_failure(self, record: logging.LogRecord) -> bool:
+        self.has_failed |= record.levelno >= logging.ERROR
+        return True
 
     @classmethod
     def initReadline(cls) -> None:
@@ -38,7 +47,6 @@ class Prompt(CLI):
         try:
             return super().onecmd(line)
         except Exception as failure:
-            self.has_failed = True
             error(f"*** {failure if isinstance(failure, NfvpearError) else repr(failure)}\n")
             return False
 
@@ -49,7 +57,11 @@ class Prompt(CLI):
             raise InputError(f"Unknown command: {line.strip()}")
         if not command:
             raise InputError(f"Please enter a command for node: {name} <cmd>")
-        self.mn[name].sendCmd(" ".join(map(self._meaning, command.split(" "))))
+        command = " ".join(map(self._meaning, command.split(" ")))
+        if not (self.isatty() or command.endswith("&")):
+            # Nobody types, so a command that reads its input would wait for ever.
+            command = f"eval {shlex.quote(command)} </dev/null"
+        self.mn[name].sendCmd(command)
         self.waitForNode(self.mn[name])
 
     def _meaning(self, word: str) -> str:
@@ -73,6 +85,16 @@ class Prompt(CLI):
         for link in self.mn.links:
             if name in (ends := [link.intf1.node.name, link.intf2.node.name]):
                 self.mn.configLinkStatus(*ends, "up" if verb == "start" else "down")
+
+    def do_source(self, line: str) -> None:
+        """Reads commands from a file.
+        Usage: source FILE"""
+        try:
+            commands = Path(line.strip()).read_text().splitlines()
+        except OSError as failure:
+            raise InputError(f"source: cannot read {line.strip()!r}: {failure.strerror}") from None
+        for command in commands:
+            self.onecmd(self.precmd(command))
 
     def waitForNode(self, node: Node) -> None:
         """Only a terminal's keys go to the command. In a pipe, the lines that follow are ours."""

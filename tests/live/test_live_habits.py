@@ -126,6 +126,7 @@ def test_piped_commands(bed):
         "nodes",
         "h1 ping -c1 h3",
         "h1 exit",
+        "h1 cat",
         "far-away echo I see h1  # a comment",
         "s1 ovs-vsctl list-ports s1",
         "dpctl dump-aggregate",
@@ -141,12 +142,16 @@ def test_piped_commands(bed):
     wait_for("the job's end", lambda: not processes.identity(int(re.search(r"job (\d+)", said)[1])))
 
 
-def test_links_go_down_and_come_back(bed):
+def test_links_go_down_and_come_back(bed, tmp_path):
     status, said = typed(bed, "link s1 s2 down", "link h3 s3 down", "links", "link h1 h3 down", "nonsense")
     assert re.findall(r"(\S+) \(DOWN DOWN\)", said) == ["h3-eth0<->s3-eth1", "s1-eth2<->s2-eth2"]
     assert (status, "no link between 'h1' and 'h3'" in said, "Unknown command" in said) == (1, True, True)
-    assert "DOWN" not in typed(bed, "link s2 s1 up", "switch s3 start", "links")[1]
-    wait_for("the chain", lambda: "1 received" in typed(bed, "h1 ping -c1 -W1 h3")[1], 60)
+    (file := tmp_path / "commands").write_text("# a comment\n\nlink s2 s1 up\nswitch s3 start\n")
+    status, said = typed(bed, f"source {file}", "links", "h1 ping -c1 -i0.2 -w60 h3", "link s1 s2 sideways")
+    assert ("DOWN" in said, "bytes from" in said) == (False, True), said
+    assert (status, said.count("***"), "invalid type" in said) == (1, 0, True), (
+        "Mininet's own error counts too"
+    )
 
 
 def test_iperf_crosses_the_chain_and_spares_other_iperfs(bed):

@@ -25,7 +25,10 @@ def test_a_surge_is_relieved_without_a_sample_and_a_burst_is_left_alone():
         lab.run("h1", sys.executable, "-c", BURST, lab.address("h3"))
         wait_for("the burst", lambda: lab.instances()[0]["packets"] >= 100 and lab.ping("h1", "h3") == 3)
         assert [event["kind"] for event in lab.events()] == ["startup"]
+        lab.run("h1", "ip", "neighbour", "flush", "all")
         stream = Stream(lab, "h1", "h3")
+        # Or the host itself would drop most of a first burst, while it waits for ARP.
+        wait_for("h3's address", lambda: "lladdr" in lab.run("h1", "ip", "neighbour").stdout)
         stream.set(20_000)
         (event, *_) = wait_for("relief", lambda: lab.events("scale-up", "scale-out"), 60)
         stream.stop(0)

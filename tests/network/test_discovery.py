@@ -1,4 +1,5 @@
 from ipaddress import ip_address
+from types import SimpleNamespace
 
 import pytest
 
@@ -8,6 +9,8 @@ from nfvpear.model.wiring import wiring_gaps
 from nfvpear.network.discovery.drafting import Draft
 from nfvpear.network.discovery.findings import Findings, Server, Switch
 from nfvpear.network.discovery.frames import ARP, IPV4, IPV6, Sender, sender_of
+from nfvpear.network.discovery.survey import Survey
+from nfvpear.network.openflow.connections import Refused, SwitchError
 
 MAC = "52:54:00:00:00:01"
 HEAD = bytes.fromhex("ffffffffffff525400000001")
@@ -68,6 +71,31 @@ def test_an_npop_takes_its_interface_without_an_address_and_is_no_host():
     scenario, notes = drafted(found)
     assert ([(p.interface, p.port, p.cpu) for p in scenario.npops], scenario.hosts) == ([("b", 2, 400)], ())
     assert "N-PoP p2 is left out: it reaches no free port of a switch; these are down: data0" in notes
+
+
+def test_an_npop_may_be_called_as_a_bridge_is():
+    found = Findings({1: Switch("edge", {1: 100})})
+    found.servers = [Server("edge", SshLogin("edge"), 1, {"a": False}, ports={"a": (1, 1)})]
+    assert [(npop.name, npop.switch) for npop in drafted(found)[0].npops] == [("edge", "edge-1")]
+
+
+def test_a_switch_that_leaves_in_a_round_does_not_end_the_survey(caplog):
+    served = []
+
+    def exchange(outgoing):
+        (name,) = {name for name, _ in outgoing}
+        if name == "gone":
+            raise SwitchError("switch gone disconnected")
+        if name == "old":
+            raise Refused({(name, 1): "bad action"})
+        served.extend(outgoing)
+
+    survey = SimpleNamespace(_switches=SimpleNamespace(exchange=exchange))
+    Survey._send(survey, [("here", 1), ("gone", 2), ("here", 3), ("last", 4)])
+    assert served == [("here", 1), ("here", 3), ("last", 4)]
+    assert "switch gone disconnected" in caplog.text
+    with pytest.raises(Refused):
+        Survey._send(survey, [("old", 1)])
 
 
 @pytest.mark.parametrize(

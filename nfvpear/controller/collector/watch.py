@@ -1,4 +1,4 @@
-"""Keeps a line open to each N-PoP, to learn at once when of a death, an overload or its silence."""
+"""Keeps a line open to each N-PoP, to learn at once of a death, an overload or its silence."""
 
 import threading
 import time

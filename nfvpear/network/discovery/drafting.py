@@ -32,9 +32,9 @@ class Draft:
         self._note_silent_ports()
 
     def _switch_names(self) -> dict[int, str]:
-        """Its bridge's, with its datapath id where several have one name."""
+        """Its bridge's, with its datapath id where another switch or an N-PoP has that name."""
         names = {d: re.sub(r"[^\w-]", "_", s.bridge) or "s" for d, s in sorted(self._found.switches.items())}
-        uses = Counter(names.values())
+        uses = Counter([*names.values(), *(server.name for server in self._found.servers)])
         unique = {dpid: name if uses[name] == 1 else f"{name}-{dpid:x}" for dpid, name in names.items()}
         return dict(
             sorted(unique.items(), key=lambda item: re.sub(r"\d+", lambda n: n[0].zfill(20), item[1]))

@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import logging
 import secrets
 import ssl
 import threading
@@ -21,8 +22,9 @@ from nfvpear.network.discovery.findings import Findings, Port, Server, Switch
 from nfvpear.network.discovery.frames import ARP, IPV4, IPV6, sender_of
 from nfvpear.network.manager.switch_server import SwitchServer
 from nfvpear.network.openflow import messages, probing
-from nfvpear.network.openflow.connections import Connections, SwitchError
+from nfvpear.network.openflow.connections import Connections, Refused, SwitchError
 
+log = logging.getLogger(__name__)
 LLDP = 0x88CC
 RULE_LIFE_S = 30
 """The rules are renewed as long as they are needed, so a survey that is killed leaves none for long."""
@@ -93,16 +95,16 @@ class Survey:
                 for kind in (IPV4, IPV6):
                     outgoing.append(self._rule(name, parser.OFPMatch(**new, eth_type=kind), copying, port[1]))
             outgoing.append(self._rule(name, parser.OFPMatch(**new, eth_type=ARP), copying))
-        self._switches.exchange(outgoing)
+        self._send(outgoing)
 
     def send_lldp(self) -> None:
-        self._switches.exchange((name, self._lldp(port[1], port, port)) for name, port in self._ports())
+        self._send((name, self._lldp(port[1], port, port)) for name, port in self._ports())
 
     def ask_for(self, addresses: Iterable[str]) -> None:
         """By ARP, on each port that leads to no switch and no N-PoP."""
         inner = self.findings().inner_ports()
         outer = [(name, port[1]) for name, port in self._ports() if port not in inner]
-        self._switches.exchange(
+        self._send(
             (name, probing.arp_probe(number, self._mac, ip)) for ip in addresses for name, number in outer
         )
 
@@ -114,6 +116,19 @@ class Survey:
                 self._switches.exchange((name, messages.remove_rule(cookie)) for cookie in cookies)
                 left.remove(name)
         return sorted(left)
+
+    def _send(self, outgoing: Iterable[tuple[str, Any]]) -> None:
+        """A switch that leaves meanwhile misses this round, and spoils it for no other."""
+        by_switch: dict[str, list[tuple[str, Any]]] = {}
+        for item in outgoing:
+            by_switch.setdefault(item[0], []).append(item)
+        for share in by_switch.values():
+            try:
+                self._switches.exchange(share)
+            except Refused:
+                raise
+            except SwitchError as error:
+                log.warning("%s; what was found of it may be incomplete", error)
 
     def _rule(self, name: str, match: Any, actions: list[Any], number: int = 0) -> tuple[str, Any]:
         self._cookies.setdefault(name, set()).add(cookie := probing.PASSING_COOKIE | number)

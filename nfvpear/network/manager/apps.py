@@ -47,7 +47,7 @@ class Apps(AppManager):
             raise InputError(f"the apps have no version of OpenFlow in common: {'; '.join(speaks)}")
 
     def load_app(self, name: str) -> Any:
-        typed = self._as_typed.get(name, name)
+        typed = self._as_typed.get(name) or name.replace("os_ken.", "ryu.", 1)
         try:
             module = _import_file(name) if os.path.isfile(name) else importlib.import_module(name)
         except Exception as error:
@@ -110,6 +110,8 @@ def _cause(error: Exception) -> str:
     libraries = ("<", str(bundled.PACKAGE), *map(sysconfig.get_path, ("stdlib", "purelib", "platlib")))
     own = [at for at in traceback.extract_tb(error.__traceback__) if not at.filename.startswith(libraries)]
     place = f"{own[-1].filename}, line {own[-1].lineno}: " if own else ""
+    if isinstance(error, ImportError) and "tinyrpc" in str(error):
+        return f"{place}{error}; Ryu's apps use it for WebSockets, and those are not served here"
     return place + (str(error) if isinstance(error, ImportError) else f"{type(error).__name__}: {error}")
 
 

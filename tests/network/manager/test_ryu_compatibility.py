@@ -110,8 +110,9 @@ def test_what_cannot_run_says_why(tmp_path, text, words):
         ("print 'old'", "helper.py, line 1: SyntaxError: Missing parentheses"),
         ("\nimport no_such_library", "helper.py, line 2: No module named 'no_such_library'"),
         ("import json\njson.loads('{')", "helper.py, line 2: JSONDecodeError"),
+        ("from tinyrpc.exc import InvalidReplyError", "helper.py, line 1: .*WebSockets"),
     ],
-    ids=["syntax", "library", "error in a library"],
+    ids=["syntax", "library", "error in a library", "library for WebSockets"],
 )
 def test_an_error_in_what_an_app_imports_shows_its_place_and_cause(tmp_path, monkeypatch, text, words):
     (tmp_path / "apps").mkdir()
