@@ -7,6 +7,7 @@ import time
 from contextlib import ExitStack
 from typing import Any
 
+from nfvpear.api.client import Client
 from nfvpear.api.rest.routes import build_api
 from nfvpear.api.rest.server import serve
 from nfvpear.controller.assembly import assemble
@@ -15,8 +16,14 @@ from nfvpear.network.manager.apps import Apps
 from nfvpear.network.openflow.switch_app import SwitchApp
 from nfvpear.network.site import find_site
 from nfvpear.system.serving.listening import listen
+from nfvpear.system.tokens import find_token
 
 STOP_PATIENCE_S = 3
+
+
+def local_client() -> Client:
+    """For an app beside the controller: its client, wherever the manager's flags make it listen."""
+    return Client(settings.rest_url(), find_token())
 
 
 class NfvPear(SwitchApp):

@@ -13,10 +13,8 @@ from os_ken.base.app_manager import OSKenApp
 from os_ken.controller import ofp_event
 from os_ken.controller.handler import DEAD_DISPATCHER, MAIN_DISPATCHER, set_ev_cls
 
-from nfvpear.api.client import Client
-from nfvpear.errors import NfvpearError
-from nfvpear.network.manager import settings
-from nfvpear.system.tokens import find_token
+from nfvpear import NfvpearError
+from nfvpear.app import local_client
 
 INTERVAL_S = 2
 
@@ -37,7 +35,7 @@ class ChainMonitor(OSKenApp):
         while self.is_active:
             time.sleep(INTERVAL_S)
             try:
-                with Client(settings.rest_url(), find_token(), timeout=5) as client:
+                with local_client() as client:
                     chains = client.chains()
             except NfvpearError as error:
                 if self.is_active:

@@ -39,9 +39,10 @@ def test_the_first_releases_examples_import_the_same_objects():
     assert done.returncode == 0, done.stderr
 
 
-def test_the_mininet_examples_import_public_names_alone():
-    public = {"nfvpear": nfvpear.__all__, "nfvpear.lab": nfvpear.lab.__all__}
-    texts = [path.read_text() for path in (Path(__file__).parents[1] / "mininet").glob("*.py")]
+def test_the_examples_import_public_names_alone():
+    public = {"nfvpear": nfvpear.__all__, "nfvpear.lab": nfvpear.lab.__all__, "nfvpear.app": ["local_client"]}
+    root = Path(__file__).parents[1]
+    texts = [path.read_text() for path in (*root.glob("mininet/*.py"), root / "ryu_apps/chain_monitor.py")]
     used = [node for text in texts for node in ast.walk(ast.parse(text)) if isinstance(node, ast.ImportFrom)]
     names = [(node.module, each.name) for node in used if "nfvpear" in node.module for each in node.names]
     assert names

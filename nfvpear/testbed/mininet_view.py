@@ -21,7 +21,8 @@ from nfvpear.testbed.wires import Wires
 
 PING_PATIENCE_S = 2
 """A packet that no chain takes is dropped, and ping alone would wait 10 s for it."""
-IPERF_PATIENCE_S = 5
+IPERF_PATIENCE_S, IPERF_DRAIN_S = 5, 60
+"""For its first packet; and for its last, which may queue at a slow function."""
 _END_OF_COMMAND = chr(127)
 
 
@@ -184,12 +185,13 @@ class Net(Mininet):
             if "listening" not in (said := _read_until(listening, "listening", 4 * IPERF_PATIENCE_S)):
                 raise NfvpearError(f"iperf did not start on {server}: {said.strip()}")
             with _started(client, *command, *sending) as sender:
-                sent = _read_until(sender, "/sec", seconds + IPERF_PATIENCE_S)
-                received = _read_until(listening, "/sec", IPERF_PATIENCE_S) if "/sec" in sent else ""
+                if "connected" not in (received := _read_until(listening, "connected", IPERF_PATIENCE_S)):
+                    advice = f"does a chain from {client} let that pass?"
+                    raise NfvpearError(f"nothing reached {server} on {l4Type} port {port}; {advice}")
+                sent = _read_until(sender, "/sec", seconds + IPERF_DRAIN_S)
+                received = _read_until(listening, "/sec", IPERF_DRAIN_S if "/sec" in sent else 0, received)
         if "/sec" not in received:
-            raise NfvpearError(
-                f"nothing reached {server} on {l4Type} port {port}; does a chain from {client} let that pass?"
-            )
+            raise NfvpearError(f"the traffic from {client} to {server} stalled before iperf had ended")
         result = [*[udpBw] * is_udp, self._parseIperf(received), self._parseIperf(sent)]
         output(f"*** Results: {result}\n")
         return result
@@ -209,10 +211,10 @@ def _started(at: Node, *command: str) -> Iterator[subprocess.Popen[bytes]]:
             process.kill()
 
 
-def _read_until(process: subprocess.Popen[bytes], words: str, patience_s: float) -> str:
-    """What it prints until those words, its end or the deadline."""
+def _read_until(process: subprocess.Popen[bytes], words: str, patience_s: float, said: str = "") -> str:
+    """What it has `said`, and prints until those words, its end or the deadline."""
     assert process.stdout
-    said, deadline = "", time.monotonic() + patience_s
+    deadline = time.monotonic() + patience_s
     while (
         words not in said and select.select([process.stdout], [], [], max(0, deadline - time.monotonic()))[0]
     ):

@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from mininet.node import OVSSwitch
+from mininet.node import Node, OVSSwitch
 from mininet.topo import Topo
 
 from nfvpear.errors import InputError, NfvpearError
@@ -53,8 +53,30 @@ def scenario_of(net: Any, npops: Mapping[str, Mapping[str, Any]], sections: Mapp
         raise InputError("besides its N-PoPs, the network has no host with a switch and an IPv4 address")
     if given := sorted(sections.keys() & {"switches", "links", "hosts", "datapath_ids"}):
         raise InputError(f"{given[0]}: the running network has these already")
-    scenario = from_mininet(topo, **sections)
+    try:
+        scenario = from_mininet(topo, **_with_names(sections))
+    except InputError as error:
+        # Its message would deny that these exist.
+        unfit = [
+            host.name
+            for host in net.hosts
+            if host.name not in ip6_of and f"named {host.name!r}" in str(error)
+        ]
+        notes = (
+            f"\n{name} can't end a chain: it is an N-PoP, or has no IPv4 address toward a switch"
+            for name in unfit
+        )
+        raise InputError(str(error).replace("from_mininet: ", "attach: ") + "".join(notes)) from None
     return replace(scenario, hosts=tuple(replace(h, ip6=ip6_of.get(h.name)) for h in scenario.hosts))
+
+
+def _with_names(value: Any) -> Any:
+    """A script holds its nodes, and may give them in place of their names."""
+    if isinstance(value, Mapping):
+        return {key: _with_names(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_with_names(each) for each in value]
+    return value.name if isinstance(value, Node) else value
 
 
 def _check(net: Any, npops: Collection[str]) -> None:

@@ -6,7 +6,7 @@ import pytest
 from mininet.net import Mininet
 
 import nfvpear
-from nfvpear.lab import Stream, attach
+from nfvpear.lab import Stream, Unmet, attach, wait_for
 from nfvpear.testbed.capabilities import has_kernel_datapath
 
 CHAIN = {"id": "web", "from": "a", "to": "b", "bandwidth_mbps": 1, "through": ["firewall"], "symmetric": True}
@@ -42,12 +42,26 @@ try:
         attach(net, [], chains=[CHAIN])
     with pytest.raises(nfvpear.InputError, match="nobody"):
         attach(net, ["server"], chains=[CHAIN | {"to": "nobody"}])
-    with attach(net, {server: {"cpu": 60}}, chains=[CHAIN]) as lab:
-        assert (net.hosts, lab.scenario.npops[0].cpu, lab.address("b")) == ([a, b], 60, "172.20.9.9")
+    with pytest.raises(nfvpear.InputError, match=r"(?s)^attach: .*server can't end a chain"):
+        attach(net, ["server"], chains=[CHAIN | {"to": "server"}])
+    with attach(net, {server: {"cpu": 60}}, chains=[CHAIN | {"from": a}]) as lab:
+        with pytest.raises(nfvpear.InputError, match="has chains already"):
+            attach(net, ["server"])
+        assert (net.hosts, lab.scenario.npops[0].cpu, lab.address(b)) == ([a, b], 60, "172.20.9.9")
         assert "1 received" in a.cmd("ping -c1 -W5 172.20.9.9")
-        allowed, forbidden = Stream(lab, "a", "b", 5001), Stream(lab, "a", "b", 9999)
+        allowed, forbidden = Stream(lab, a, b, 5001), Stream(lab, "a", "b", 9999)
         forbidden.set(200)
-        assert allowed.burst(0.3).received > 0
+        allowed.set(200)
+        with pytest.raises(Unmet, match=r"port 5001 of b .* in use"):
+            Stream(lab, a, b)
+        with pytest.raises(nfvpear.InputError, match="flows from 1"):
+            allowed.set(200, flows=0)
+        with pytest.raises(Unmet, match="sleep on a to end"):
+            lab.run(a, "sleep", "600", timeout_s=0.1)
+        wait_for("packets", lambda: lab.instances()[0]["packets"] > 100, 60)
+        # A stream outlives its host's link.
+        a.cmd("ip link set a-eth0 down; sleep 0.1; ip link set a-eth0 up")
+        assert allowed.stop().received > 0
         tally = forbidden.stop(0)
         assert (tally.sent > 0, tally.received) == (True, 0)
         assert lab.run("edge", "ovs-vsctl", "list-br").stdout.split() == ["edge", "s7"]
