@@ -30,7 +30,10 @@ def test_a_surge_is_relieved_without_a_sample_and_a_burst_is_left_alone():
             lab.client.scenario() | {"npops": [{"name": "new", "switch": "s2", "cpu": 200}]}
         )
         (moved,) = lab.instances()
+        lab.run("h1", "ip", "neighbour", "flush", "all")
         stream = Stream(lab, "h1", "h3")
+        # Or the host itself would drop most of a first burst, while it waits for ARP.
+        wait_for("h3's address", lambda: "lladdr" in lab.run("h1", "ip", "neighbour").stdout)
         stream.set(20_000)
         (event, *_) = wait_for("relief", lambda: lab.events("scale-up", "scale-out"), 60)
         stream.stop(0)
