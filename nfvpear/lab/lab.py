@@ -7,7 +7,8 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -19,6 +20,7 @@ from nfvpear.errors import InputError, NfvpearError
 from nfvpear.files.loading import load_scenario
 from nfvpear.model.scenario import Scenario
 from nfvpear.model.spelling import suggestion
+from nfvpear.system.tokens import token_in
 from nfvpear.testbed import lifecycle
 from nfvpear.testbed.record import TestbedRecord
 
@@ -94,7 +96,8 @@ class Lab:
         start_controller: bool = True,
         state: Path | None = None,
     ) -> None:
-        self.scenario, self._starts_controller = scenario_from(scenario), start_controller
+        self._scenario, self._starts_controller = scenario_from(scenario), start_controller
+        self._built: tuple[int, int] | None = None
         self._given_state, self._is_kept = state, False
         self._cleanup = ExitStack()
         self._exit: ExitStack | None = None
@@ -104,6 +107,25 @@ class Lab:
             self.rest_port = port_if_free(USUAL_REST_PORT, self.rest_port)
         self.url = f"http://127.0.0.1:{self.rest_port}"
         self.controller: subprocess.Popen[bytes] | None = None
+
+    @property
+    def scenario(self) -> Scenario:
+        """Its nodes and links follow `apply --all`."""
+        if self._built and (version := self._built_version()) and version != self._built:
+            built, self._built = load_scenario(self.testbed.scenario_file), version
+            network = ("switches", "datapath_ids", "links", "hosts", "npops")
+            self._scenario = replace(self._scenario, **{key: getattr(built, key) for key in network})
+        return self._scenario
+
+    @scenario.setter
+    def scenario(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+
+    def _built_version(self) -> tuple[int, int] | None:
+        with suppress(FileNotFoundError):
+            status = self.testbed.scenario_file.stat()
+            return status.st_ino, status.st_mtime_ns
+        return None
 
     def __enter__(self) -> Self:
         if self._exit:
@@ -117,10 +139,12 @@ class Lab:
             inherited = {key: value for key, value in os.environ.items() if not key.startswith("NFVPEAR_")}
             self.environment = inherited | {"NFVPEAR_STATE": str(self.state)}
             self.testbed = self._start_testbed(cleanup)
-            self.client = cleanup.enter_context(Client(self.url, timeout=ANSWER_PATIENCE_S))
+            token = token_in(self.state)
+            self.client = cleanup.enter_context(Client(self.url, token, timeout=ANSWER_PATIENCE_S))
+            self._plain_client = cleanup.enter_context(Client(self.url, timeout=ANSWER_PATIENCE_S))
             cleanup.push(self._cleanup)
             self.log_file.unlink(missing_ok=True)
-            self.scenario = load_scenario(self.testbed.scenario_file)
+            self._built, self._scenario = self._built_version(), load_scenario(self.testbed.scenario_file)
             if self._starts_controller:
                 self.start_controller()
             self._exit = cleanup.pop_all()
@@ -176,7 +200,7 @@ class Lab:
 
     def request(self, method: str, path: str, body: object = None, **options: Any) -> requests.Response:
         """The answer as it comes, whatever its status. `options` are those of `requests`."""
-        return self.client._connection.request(method, path, json=body, **options)
+        return self._plain_client._connection.request(method, path, json=body, **options)
 
     def call(self, method: str, path: str, body: object = None) -> Any:
         """The JSON answer to a request that must succeed."""

@@ -49,6 +49,10 @@ class Branch(Strict):
     """Of the traffic that leaves that step. Ways that give none divide the rest equally."""
 
 
+ANY_NPOP = ""
+"""In a pin, for a step that may run anywhere. It is no name, so only the controller can ask for it."""
+
+
 @dataclass(frozen=True)
 class Pin(Strict):
     """What a chain's route must be: an N-PoP for each step, and perhaps every path. Branches come last."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
-from nfvpear.model.chain import Chain, Pin
+from nfvpear.model.chain import ANY_NPOP, Chain, Pin
 from nfvpear.model.fields import FORMAT, InstanceId, Name, Number, Positive, Version, to_plain
 
 Path = tuple[Name, ...]
@@ -72,9 +72,10 @@ class Route:
         return sum(map(len, paths)) - len(paths)
 
     def follows(self, pin: Pin) -> bool:
-        return tuple(step.npop for step in self.all_steps) == pin.npops and pin.paths in (
-            None,
-            self.all_paths,
+        if len(self.all_steps) != len(pin.npops) or pin.paths not in (None, self.all_paths):
+            return False
+        return all(
+            name in (step.npop, ANY_NPOP) for step, name in zip(self.all_steps, pin.npops, strict=True)
         )
 
 

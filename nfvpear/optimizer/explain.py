@@ -129,7 +129,7 @@ def _no_npop_alone(problem: Problem, step: Step) -> str:
 def _needs(problem: Problem, step: Step) -> str:
     function, pin = problem.functions[step.function], step.request.chain.pin
     traffic = f" and {step.mbps:g} Mbit/s" if any(size.mbps for size in function.sizes) else ""
-    tied = f" on {pin.npops[step.index]}, to which it is pinned" if pin else ""
+    tied = f" on {pin.npops[step.index]}, to which it is pinned" if pin and pin.npops[step.index] else ""
     if step.fixed:
         why = "where it must stay" if step.request.chain.frozen else "which holds its connections"
         tied = f" on {', '.join(step.old_shares)}, {why}"

@@ -42,6 +42,12 @@ def ensure_token() -> str:
     return token
 
 
+def token_in(state_folder: Path) -> str:
+    """That folder's own, whatever the environment names. Makes it unless it is there."""
+    _create(state_folder / "token")
+    return (state_folder / "token").read_text(encoding="utf-8-sig").strip()
+
+
 def keep_private(path: Path) -> None:
     """A secret of ours that was copied or restored may have lost its mode."""
     if path.stat().st_mode & 0o077:

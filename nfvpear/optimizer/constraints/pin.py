@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from nfvpear.model.chain import ANY_NPOP
 from nfvpear.optimizer.constraint import Constraint
 
 if TYPE_CHECKING:
@@ -18,6 +19,8 @@ class Pinned(Constraint):
         if not (pin := request.chain.pin):
             return
         for step, name in zip(variant.steps, pin.npops, strict=True):
+            if name == ANY_NPOP:
+                continue
             if (npop := problem.npop_index.get(name)) is None or not problem.may_host(npop, step.function):
                 function = problem.functions[step.function].name
                 request.obstacle = f"step {step.index} is pinned to {name}, which can't run {function}"
