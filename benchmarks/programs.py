@@ -16,7 +16,7 @@ from nfvpear.lab.lab import Lab, expect
 from nfvpear.model.scenario import Control, Function
 
 sys.path.insert(0, str(bundled.IMPORT_ROOT / "tests"))
-from support.images import image
+from support.images import image  # type: ignore[import-not-found]
 
 EXAMPLES = bundled.IMPORT_ROOT / "examples/programs"
 STARTS, TRANSFERS, TRANSFER_S = 7, 3, 3

@@ -105,4 +105,5 @@ def assert_nothing_left(before):
     with contextlib.suppress(Unmet):
         wait_for("no trace", lambda: footprint() <= before, 10)
         return
-    assert footprint() - before == set()
+    left = footprint() - before
+    assert not left, f"left behind: {left}"
