@@ -4,7 +4,7 @@ import json
 import re
 import subprocess
 import sys
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -76,11 +76,10 @@ def lab():
         control=STEADY | {"interval_s": 3},
     )
     before = footprint(), cgroup_options()
-    with ExitStack() as cleanup:
-        lab = cleanup.enter_context(Lab(scenario, start_controller=False))
+    with Lab(scenario, start_controller=False) as lab:
         lab.start_manager(["nfvpear.app"])
         wait_for("the start", lambda: has_started(lab), START_PATIENCE_S)
-        lab.before, lab.close = before, cleanup.close
+        lab.before = before
         yield lab
 
 
