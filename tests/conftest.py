@@ -1,4 +1,5 @@
 import os
+import sys
 import tempfile
 
 import pytest
@@ -15,6 +16,18 @@ def _own_folder(tmp_path_factory):
         patch.setenv("TMPDIR", folder)
         patch.setattr(tempfile, "tempdir", folder)
         yield
+
+
+@pytest.fixture(autouse=True)
+def _own_modules(tmp_path_factory):
+    """Forgets the modules that a test wrote and loaded, since another test may give one the same name."""
+    known, path = set(sys.modules), list(sys.path)
+    yield
+    folders = str(tmp_path_factory.getbasetemp()), tempfile.gettempdir()
+    sys.path[:] = [entry for entry in sys.path if entry in path or not str(entry).startswith(folders)]
+    for name in sys.modules.keys() - known:
+        if str(getattr(sys.modules[name], "__dict__", {}).get("__file__")).startswith(folders):
+            del sys.modules[name]
 
 
 def pytest_collection_modifyitems(config, items):
