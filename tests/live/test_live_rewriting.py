@@ -62,13 +62,6 @@ def shared_lab(tmp_path_factory):
         yield lab
 
 
-@pytest.fixture
-def lab(shared_lab):
-    yield shared_lab
-    for entry in shared_lab.call("GET", "/v1/chains"):
-        shared_lab.call("DELETE", f"/v1/chains/{entry['id']}")
-
-
 def deploy(lab, *args, **keys):
     return lab.call("POST", "/v1/chains", chain(*args, **keys))["status"]
 

@@ -68,13 +68,6 @@ def shared_lab():
         yield lab
 
 
-@pytest.fixture
-def lab(shared_lab):
-    yield shared_lab
-    for entry in shared_lab.call("GET", "/v1/chains"):
-        shared_lab.call("DELETE", f"/v1/chains/{entry['id']}")
-
-
 def move(lab):
     home = lab.instances()[0]["npop"]
     lab.call("POST", f"/v1/npops/{home}/drain")

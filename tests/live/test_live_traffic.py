@@ -71,13 +71,6 @@ def shared_lab(tmp_path_factory):
         yield lab
 
 
-@pytest.fixture
-def lab(shared_lab):
-    yield shared_lab
-    for entry in shared_lab.call("GET", "/v1/chains"):
-        shared_lab.call("DELETE", f"/v1/chains/{entry['id']}")
-
-
 def deploy(lab, key, through, cpu=1, **match):
     lab.call("POST", "/v1/chains", chain(key, "a", "b", through, cpu=cpu, symmetric=True, match=match))
 

@@ -151,7 +151,7 @@ def _topo_of(net: Any) -> Any:
 def _dry() -> Iterator[_Run]:
     """Mininet's own bookkeeping, so that ports and addresses are its own, with nothing behind it.
 
-    This keeps an ordinary script from changing the machine, as by `mn -c`. It is no sandbox.
+    This keeps an ordinary script from changing the machine. It is no sandbox.
     """
     from mininet import clean, cli, link, log, net, node
 
@@ -184,7 +184,8 @@ def _dry() -> Iterator[_Run]:
         self.controllers.append(added)
         return added
 
-    def system(command: Any) -> int:
+    def skip(command: Any) -> int:
+        """Lists it for the report, and runs nothing."""
         words = [command] if isinstance(command, str | bytes | os.PathLike) else command
         run.commands.append(repr(" ".join(map(os.fsdecode, words)))[:60])
         if run.commands[-MOST_REPEATS:] == run.commands[-1:] * MOST_REPEATS:
@@ -192,7 +193,7 @@ def _dry() -> Iterator[_Run]:
         return 0
 
     def popen(self: Any, args: Any, *more: Any, **options: Any) -> None:
-        system(args)
+        skip(args)
         options.pop("executable", None)
         real_popen(self, ["true"], *more, **options)
 
@@ -214,8 +215,8 @@ def _dry() -> Iterator[_Run]:
         (net, {"numCores": lambda: 1}),
         (log.lg, {"filter": lambda record: record.levelno >= logging.WARNING}),
         (cli.CLI, {"__init__": stop}),
-        (clean, {"cleanup": lambda: system("mn -c")}),
-        (os, {"system": system}),
+        (clean, {"cleanup": lambda: skip("Mininet's cleanup()")}),
+        (os, {"system": skip}),
         (subprocess.Popen, {"__init__": popen}),
     ]
     with ExitStack() as patches:
